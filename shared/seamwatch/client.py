@@ -1,5 +1,6 @@
 """The client that a utility scripts with."""
 
+import os
 import time
 import uuid
 from collections.abc import Iterator
@@ -7,13 +8,27 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any, Self
 
+import grpc
+
 from seamwatch.errors import UnreachableError
-from seamwatch.findings import Assessment, PmuStatus, Revision, Submitted
+from seamwatch.findings import (
+    Alarm,
+    Assessment,
+    AuditEntry,
+    DataClass,
+    Grant,
+    PmuStatus,
+    Revision,
+    Submitted,
+    Traces,
+)
 from seamwatch.grid.changes import Change
 from seamwatch.grid.model import Conflict, Grid
 from seamwatch.grid.review import reviewed
 from seamwatch.regions.split import view
 from seamwatch.v1 import (
+    access_pb2,
+    access_pb2_grpc,
     coordinator_pb2,
     coordinator_pb2_grpc,
     detector_pb2,
@@ -24,6 +39,7 @@ from seamwatch.v1 import (
 from seamwatch.wire.channels import connect, default_address
 from seamwatch.wire.messages import decode, decode_grid, encode_changes, encode_grid, encode_time
 from seamwatch.wire.status import calling
+from seamwatch.wire.tls import Credentials
 
 _RETRY_SECONDS = 0.2
 
@@ -32,6 +48,7 @@ class Client:
     """Talks to a running system, at the addresses of `seamwatch up` unless others are given.
 
     `source` is stored with everything that this client reports. A utility gives its region's name.
+    `tls` is the folder of a certificate, whose name is then the source.
     """
 
     def __init__(
@@ -42,9 +59,13 @@ class Client:
         detector: str = default_address("detector"),
         source: str = "",
         timeout_seconds: float = 60.0,
+        tls: str | os.PathLike[str] | None = None,
     ) -> None:
-        self._source, self._timeout = source, timeout_seconds
-        self._channels = connect(topology), connect(coordinator), connect(detector)
+        self._tls = None if tls is None else Credentials.read(tls)
+        self._source = source or (self._tls.name if self._tls else "")
+        self._timeout = timeout_seconds
+        self._channels = [self._connect(each) for each in (topology, coordinator, detector)]
+        self._access = access_pb2_grpc.AccessServiceStub(self._channels[0])
         self._topology = topology_pb2_grpc.TopologyServiceStub(self._channels[0])
         self._coordinator = coordinator_pb2_grpc.CoordinatorServiceStub(self._channels[1])
         self._detector = detector_pb2_grpc.DetectorServiceStub(self._channels[2])
@@ -122,12 +143,8 @@ class Client:
     def history(self, *, branch: str = "", region: str = "") -> Iterator[Revision]:
         """The log, newest first, or only its changes to one branch or one region."""
         request = topology_pb2.ListRevisionsRequest(branch=branch, region=region)
-        while True:
-            page = self._ask(self._topology.ListRevisions, request)
+        for page in self._pages(self._topology.ListRevisions, request):
             yield from (decode(revision, Revision) for revision in page.revisions)
-            if not page.next_page_token:
-                return
-            request.page_token = page.next_page_token
 
     def revisions(self, after: int | None = 0) -> Iterator[Revision]:
         """Every revision after a given one, or from the latest for None, for ever, with no gap."""
@@ -160,19 +177,59 @@ class Client:
         status: PmuStatus = decode(response.status, PmuStatus)
         return status
 
-    def assessment(self) -> Assessment:
-        """The current assessment, as far as it has got."""
-        with calling(self._coordinator_name):
-            request = coordinator_pb2.GetAssessmentRequest()
-            response = self._coordinator.GetAssessment(request, timeout=self._timeout)
+    def traces(self, time: datetime) -> Traces:
+        """The PMUs' angles around a recent detection, given by its evidence's time."""
+        with calling(self._detector_name):
+            request = detector_pb2.GetTracesRequest(event_time=encode_time(time))
+            response = self._detector.GetTraces(request, timeout=self._timeout)
+        traces: Traces = decode(response.traces, Traces)
+        return traces
+
+    def grant(self, grantee: str, *classes: DataClass) -> None:
+        """Share just these classes of this region's data with a neighbour. None withdraws all."""
+        grant = access_pb2.Grant(owner=self._source, grantee=grantee, classes=classes)
+        self._ask(
+            self._access.SetGrant, access_pb2.SetGrantRequest(grant=grant, source=self._source)
+        )
+
+    def grants(self) -> list[Grant]:
+        """Those given and those received."""
+        response = self._ask(self._access.ListGrants, access_pb2.ListGrantsRequest())
+        return [decode(each, Grant) for each in response.grants]
+
+    def audit(self, *, party: str = "", act: str = "") -> Iterator[AuditEntry]:
+        """Writes, grants, acknowledgements and refusals, newest first."""
+        request = access_pb2.ListAuditRequest(parties=[party] if party else [], act=act)
+        for page in self._pages(self._access.ListAudit, request):
+            yield from (decode(entry, AuditEntry) for entry in page.entries)
+
+    def assessment(self, revision: int = 0) -> Assessment:
+        """The current assessment, as far as it has got, or a revision's whole one."""
+        request = coordinator_pb2.GetAssessmentRequest(revision=revision)
+        response = self._consult(self._coordinator.GetAssessment, request)
         assessment: Assessment = decode(response.assessment, Assessment)
         return assessment
+
+    def timeline(self) -> Iterator[Assessment]:
+        """Each stored assessment's revision and minimum cuts' counts, newest first."""
+        request = coordinator_pb2.ListAssessmentsRequest()
+        while page := self._consult(self._coordinator.ListAssessments, request).assessments:
+            yield from (decode(each, Assessment) for each in page)
+            request.before_revision = page[-1].revision.number
+
+    def alarms(self) -> list[Alarm]:
+        """Every alarm that lasts and the last to clear, newest first."""
+        response = self._consult(self._coordinator.ListAlarms, coordinator_pb2.ListAlarmsRequest())
+        return [decode(each, Alarm) for each in response.alarms]
+
+    def acknowledge(self, alarm: int) -> None:
+        request = coordinator_pb2.AcknowledgeAlarmRequest(id=alarm, source=self._source)
+        self._consult(self._coordinator.AcknowledgeAlarm, request)
 
     def what_if(self, *changes: Change) -> Assessment:
         """The whole assessment of the latest state with these changes. Nothing is stored."""
         request = coordinator_pb2.WhatIfRequest(supposed=encode_changes(changes))
-        with calling(self._coordinator_name):
-            response = self._coordinator.WhatIf(request, timeout=self._timeout)
+        response = self._consult(self._coordinator.WhatIf, request)
         assessment: Assessment = decode(response.assessment, Assessment)
         return assessment
 
@@ -198,6 +255,20 @@ class Client:
                 current = replace(current, stale=True)
                 yield current
             time.sleep(_RETRY_SECONDS)
+
+    def _connect(self, address: str) -> grpc.Channel:
+        return connect(address, self._tls)
+
+    def _pages(self, method: Any, request: Any) -> Iterator[Any]:
+        while True:
+            yield (page := self._ask(method, request))
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def _consult(self, method: Any, request: Any) -> Any:
+        with calling(self._coordinator_name):
+            return method(request, timeout=self._timeout)
 
     def _write(self, method: Any, request: Any) -> Revision:
         request.request_id = request.request_id or uuid.uuid4().hex

@@ -13,6 +13,10 @@ class NotFoundError(InputError):
     """The branch, unit, bus or revision that was named does not exist."""
 
 
+class RefusedError(InputError):
+    """The caller may not do that, or its certificate is no longer good."""
+
+
 class UnsolvableError(SeamwatchError):
     """The state has no DC solution, or the solver could not find one."""
 
@@ -23,6 +27,10 @@ class ServiceError(SeamwatchError):
 
 class UnreachableError(ServiceError):
     """A service or the store cannot be reached. Trying again later may work."""
+
+
+class BusyError(UnreachableError):
+    """The caller is over its rate limit, or a queue is full. Nothing was changed."""
 
 
 class NoCaseError(SeamwatchError):

@@ -17,7 +17,7 @@ class InProcess:
 
     def start(self):
         service = self._stack.enter_context(self._module.start(self._settings))
-        self.address = self._stack.enter_context(serving(service, self.address))
+        self.address = self._stack.enter_context(serving(service, self.address, self._settings))
         return self
 
     def stop(self):

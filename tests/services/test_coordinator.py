@@ -31,17 +31,19 @@ class SlowPruner(pruner_pb2_grpc.PrunerServiceServicer):
 
     @contextmanager
     def start(self, _):
-        yield Service("pruner", self, pruner_pb2_grpc.add_PrunerServiceServicer_to_server)
+        yield Service(
+            "seamwatch.v1.PrunerService", self, pruner_pb2_grpc.add_PrunerServiceServicer_to_server
+        )
 
 
 @pytest.fixture
-def rig(launch, topology):
+def rig(launch, topology, store):
     pruner, settings = SlowPruner(), Settings({"topology": topology.address})
     modules = {"analyzer": analyzer, "optimizer": optimizer, "pruner": pruner}
     services = {name: launch(module, settings) for name, module in modules.items()}
     services["topology"] = topology
     addresses = {name: service.address for name, service in services.items()}
-    services["coordinator"] = launch(coordinator, Settings(addresses))
+    services["coordinator"] = launch(coordinator, Settings(addresses, store))
     with Client(topology=topology.address, coordinator=services["coordinator"].address) as client:
         yield SimpleNamespace(client=client, pruner=pruner, services=services)
 

@@ -19,7 +19,7 @@ from seamwatch_services.runtime.settings import Settings
 
 @contextmanager
 def start(settings: Settings) -> Iterator[Service]:
-    with closing(GridSource(settings.addresses["topology"])) as grids:
+    with closing(GridSource(settings)) as grids:
         register = analyzer_pb2_grpc.add_AnalyzerServiceServicer_to_server
         yield Service("seamwatch.v1.AnalyzerService", Analyzer(grids), register)
 

@@ -1,5 +1,7 @@
 """Corrective actions and cascades, as tables for people."""
 
+from math import isnan
+
 from seamwatch.findings import Action, Cascade, Cascades, Reason
 from seamwatch_services.cli.findings_view import LOADING, WHERE
 from seamwatch_services.cli.study_view import StudyView
@@ -102,7 +104,7 @@ class ActionView(StudyView):
         ]
         if resorts:
             priced = f" With their prices: {action.objective:,.0f} $/h."
-            priced *= action.minimized == "cost"
+            priced *= action.minimized == "cost" and not isnan(action.objective)
             self._page.line(f"Last resorts: {'; '.join(resorts)}.{priced}", WARNING)
         if action.security_cost and round(action.security_cost):
             text = f"Security costs {action.security_cost:,.0f} $/h over opf"
@@ -155,6 +157,6 @@ class ActionView(StudyView):
             what,
             ", ".join(reason.outages) or "now",
             mw(abs(reason.flow_mw)),
-            f"{reason.shadow_price:,.2f}",
+            "withheld" if isnan(reason.shadow_price) else f"{reason.shadow_price:,.2f}",
             self._names.area(reason.area) if reason.area else where,
         ]

@@ -68,6 +68,8 @@ class AssessmentView:
             self._page.title(f"HYPOTHETICAL, on revision {revision.number}: {supposed}")
         elif revision:
             self._page.title(f"Revision {revision.number}: {describe(revision, self._names)}")
+        if assessment.seen_regions:
+            self._page.line(f"Only what concerns {', '.join(assessment.seen_regions)}.", QUIET)
         self._last = Assessment()
 
     def _show_new_parts(self, assessment: Assessment) -> None:

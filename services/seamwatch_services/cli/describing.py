@@ -40,6 +40,8 @@ def what_happened(revision: Revision, names: Names) -> str:
         return f"region {revision.region}'s model submitted"
     if revision.case_name is not None:
         return f"{revision.case_name} loaded"
+    if not revision.changes:
+        return "a change that is not shared with you"
     if len(revision.changes) > _MOST_CHANGES_NAMED:
         return counted(len(revision.changes), "change")
     return ", ".join(describe_change(change, names) for change in revision.changes)

@@ -1,9 +1,11 @@
 """Findings as tables for people."""
 
 from collections.abc import Callable, Sequence
+from math import isnan
 from typing import Any, TypeVar
 
 from seamwatch.findings import (
+    WITHHELD,
     Cascades,
     Connectivity,
     Cutsets,
@@ -45,11 +47,15 @@ class FindingsView:
         unserved = sum(island.unserved_mw for island in islands)
         tripped = sum(island.tripped_generation_mw for island in islands)
         verdict = counted(len(islands), "island")
-        verdict += f", {mw(unserved)} MW unserved" if unserved > TOLERANCE_MW else ""
-        verdict += f", {mw(tripped)} MW of generation tripped" if tripped > TOLERANCE_MW else ""
+        losses = [
+            f", {'some' if isnan(lost) else mw(lost)} MW {what}"
+            for lost, what in ((unserved, "unserved"), (tripped, "of generation tripped"))
+            if isnan(lost) or lost > TOLERANCE_MW
+        ]
+        verdict += "".join(losses)
         verdict += f"; {counted(len(new), 'new critical line')}, of {len(found.critical_lines):,}"
         live = [island for island in islands if island.load_mw or island.generation_mw]
-        troubled = len(live) > 1 or max(unserved, tripped) > TOLERANCE_MW
+        troubled = len(live) > 1 or bool(losses)
         self._page.heading(
             "Connectivity", verdict, DANGER if troubled else WARNING if new else CALM, timing
         )
@@ -57,7 +63,7 @@ class FindingsView:
             ["island at bus", "buses>", "load MW>", "unserved>", "generation>", "tripped>", WHERE],
             islands if troubled else (),
             lambda island: [
-                str(island.reference_bus),
+                str(island.reference_bus or WITHHELD),
                 f"{island.buses:,}",
                 *map(mw, (island.load_mw, island.unserved_mw, island.generation_mw)),
                 mw(island.tripped_generation_mw),
@@ -224,6 +230,8 @@ class FindingsView:
         ]
 
     def _transfer(self, cut: SaturatedCutset | SpecialAsset) -> str:
+        if isnan(cut.export_mw):
+            return "partly a neighbour's"
         direction = "exporting" if cut.export_mw > 0 else "importing"
         return f"{self._names.area(cut.area)}, {direction} {mw(abs(cut.export_mw))} MW"
 

@@ -60,6 +60,7 @@ def history(
     top: options.Top = 20,
     json: options.Json = False,
     topology: options.Topology = default_address("topology"),
+    tls: options.Tls = None,
     *,
     times: options.TimeOptions,
 ) -> None:
@@ -68,7 +69,7 @@ def history(
     if wants_state + bool(diff) + bool(branch or region) > 1:
         raise InputError("ask for one thing at a time: a state, a --diff, or a timeline")
     reader, page = times.reader(), Page(top)
-    with Client(topology=topology) as client:
+    with Client(topology=topology, tls=tls) as client:
         if diff:
             found = differences(
                 *(

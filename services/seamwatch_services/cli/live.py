@@ -28,12 +28,13 @@ def watch(
     json: options.Json = False,
     coordinator: options.Coordinator = default_address("coordinator"),
     topology: options.Topology = default_address("topology"),
+    tls: options.Tls = None,
 ) -> None:
     """Follow a running system's assessments, part by part, until Ctrl-C."""
     with (
         suppress(KeyboardInterrupt),
         interruptible(),
-        Client(topology=topology, coordinator=coordinator) as client,
+        Client(topology=topology, coordinator=coordinator, tls=tls) as client,
     ):
 
         def grid_at(revision: int) -> Grid | None:
@@ -77,6 +78,7 @@ def what_if(
     json: options.Json = False,
     coordinator: options.Coordinator = default_address("coordinator"),
     topology: options.Topology = default_address("topology"),
+    tls: options.Tls = None,
 ) -> None:
     """Assess outages or an action against the live state. Nothing is stored."""
     changes: list[Change] = [
@@ -87,7 +89,9 @@ def what_if(
     ]
     if not (changes or recommended):
         raise InputError("name a branch, or give --unit-out, --set, --action or --recommended")
-    with Client(topology=topology, coordinator=coordinator, timeout_seconds=_PATIENCE) as client:
+    with Client(
+        topology=topology, coordinator=coordinator, timeout_seconds=_PATIENCE, tls=tls
+    ) as client:
         grid = client.grid()
         if region:
             branches_of(grid, region)

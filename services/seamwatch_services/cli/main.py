@@ -11,6 +11,7 @@ import typer
 from seamwatch.errors import InputError, SeamwatchError
 from seamwatch_services.cli import (
     advice,
+    alarms,
     analysis,
     cases,
     demo,
@@ -22,6 +23,7 @@ from seamwatch_services.cli import (
     reporting,
     run,
     serve,
+    sharing,
     stores,
     terminal,
 )
@@ -45,15 +47,26 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
         cases.split,
     ),
     "Synchrophasors": (pmus.detect, pmus.observability, pmus.train, pmus.simulate),
-    "Run the system": (demo.demo, run.replay, run.up, serve.serve, stores.backup, stores.restore),
+    "Run the system": (
+        demo.demo,
+        run.replay,
+        run.up,
+        serve.serve,
+        sharing.certs,
+        stores.backup,
+        stores.restore,
+    ),
     "Use a running system": (
         reporting.submit,
         reporting.report,
         live.watch,
         live.what_if,
+        alarms.alarms,
         history.history,
         pmus.review,
         pmus.pmus,
+        sharing.grant,
+        sharing.audit,
     ),
 }
 for panel, commands in _PANELS.items():

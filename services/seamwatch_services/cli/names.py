@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from seamwatch.findings import WITHHELD
 from seamwatch.grid.model import Grid
 
 
@@ -18,9 +19,13 @@ class Names:
         return self._name.get(str(bus_or_unit).partition("-")[0], "")
 
     def branch(self, branch: str) -> str:
+        if branch == WITHHELD:
+            return ""
         ends = branch.split("-")[:2]
         return " – ".join(self.bus(end) or end for end in ends) if self.given else ""  # noqa: RUF001
 
     def area(self, buses: Sequence[int]) -> str:
+        if not buses:
+            return "a neighbour's buses"
         first = self.bus(buses[0]) or f"bus {buses[0]}"
         return first if len(buses) == 1 else f"{len(buses):,} buses"

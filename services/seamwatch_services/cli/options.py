@@ -43,6 +43,10 @@ TreeFile = Annotated[
 RAY_HELP = "The Ray cluster to shard on, or `local` for a private one."
 STORE_HELP = "The SQLite file or PostgreSQL URL that keeps the history."
 Store = Annotated[str, typer.Option(metavar="FILE|URL", envvar="SEAMWATCH_STORE", help=STORE_HELP)]
+Tls = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", envvar="SEAMWATCH_TLS", help="Your certificate's folder."),
+]
 RequestId = Annotated[str, typer.Option(help="Makes a retry safe: it is stored once.")]
 
 

@@ -264,11 +264,12 @@ def review(
     source: Annotated[str, typer.Option(help="Who decides.")] = "operator",
     json: options.Json = False,
     topology: options.Topology = default_address("topology"),
+    tls: options.Tls = None,
 ) -> None:
     """List what the PMUs have inferred, suspected or disputed, or accept or reject one."""
     if branch and not decision:
         raise InputError(f"say what to do: {branch} accept, or {branch} reject")
-    with Client(topology=topology, source=source) as client:
+    with Client(topology=topology, source=source, tls=tls) as client:
         if branch:
             revision = client.review(branch, accept=decision == "accept")
             print(
@@ -293,10 +294,12 @@ def review(
 
 
 def pmus(
-    json: options.Json = False, detector: options.Detector = default_address("detector")
+    json: options.Json = False,
+    detector: options.Detector = default_address("detector"),
+    tls: options.Tls = None,
 ) -> None:
     """Say how a running system's PMU streams are doing."""
-    with Client(detector=detector) as client:
+    with Client(detector=detector, tls=tls) as client:
         status = client.pmu_status()
     if json:
         print(to_json(status))

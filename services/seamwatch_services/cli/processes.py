@@ -34,7 +34,12 @@ class Child:
             stdout=subprocess.PIPE,
             start_new_session=True,
             text=True,
-            env={**os.environ, "SEAMWATCH_STORE": store} if store else None,
+            # A user's own certificate is not the service's.
+            env={
+                **os.environ,
+                "SEAMWATCH_TLS": "",
+                **({"SEAMWATCH_STORE": store} if store else {}),
+            },
         )
 
     @property

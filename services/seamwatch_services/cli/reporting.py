@@ -28,6 +28,7 @@ from seamwatch.grid.ids import parse_bus
 from seamwatch.grid.model import Grid
 from seamwatch.regions.split import without_impedances
 from seamwatch.wire.channels import default_address
+from seamwatch.wire.tls import Credentials
 from seamwatch_services.cli import options, terminal
 from seamwatch_services.cli.describing import describe
 from seamwatch_services.cli.findings_view import FindingsView
@@ -70,15 +71,14 @@ def report(
         Path | None, typer.Option(metavar="FILE", help="An event file, each row at its own time.")
     ] = None,
     time: Annotated[str | None, typer.Option(help="When it happened, if not now.")] = None,
-    source: Annotated[
-        str, typer.Option(help="Who reports it. A utility gives its region.")
-    ] = "cli",
+    source: Annotated[str, typer.Option(help="Who reports it. A utility gives its region.")] = "",
     heartbeat: Annotated[
         bool, typer.Option("--heartbeat", help="Only say that the source is alive.")
     ] = False,
     request_id: options.RequestId = "",
     json: options.Json = False,
     topology: options.Topology = default_address("topology"),
+    tls: options.Tls = None,
     *,
     others: ChangeOptions,
     times: options.TimeOptions,
@@ -88,7 +88,7 @@ def report(
     if not (changes or events or heartbeat):
         raise InputError("nothing to report; give a branch and its status, as in 3047-3129 open")
     when = None if time is None else times.reader().read(time)
-    with Client(topology=topology, source=source) as client:
+    with Client(topology=topology, source=source or ("" if tls else "cli"), tls=tls) as client:
         if not changes and not events:
             client.heartbeat()
             return
@@ -115,13 +115,16 @@ def submit(
     top: options.Top = 10,
     json: options.Json = False,
     topology: options.Topology = default_address("topology"),
+    tls: options.Tls = None,
     *,
     tables: options.Tables,
 ) -> None:
     """Send one region's model to a running system, or replace it."""
     grid = read_case(model, regions=tables.regions, coordinates=tables.coordinates)
+    if tls and region is None and grid.name not in grid.regions:
+        region = Credentials.read(tls).name
     region, grid = _claim(model, grid, region, area or [])
-    with Client(topology=topology, source=region) as client:
+    with Client(topology=topology, source=region, tls=tls) as client:
         done = client.submit(
             grid if impedances else without_impedances(grid), request_id=request_id
         )

@@ -17,7 +17,7 @@ from seamwatch_services.cli.goal_options import LiveGoalOptions
 from seamwatch_services.cli.options import CaseOptions, Rules
 from seamwatch_services.cli.playback import Playback
 from seamwatch_services.cli.processes import interruptible
-from seamwatch_services.cli.serve import PmuOptions, Ray, StaleAfter
+from seamwatch_services.cli.serve import Limits, PmuOptions, Ray, StaleAfter
 from seamwatch_services.cli.system import LocalSystem
 from seamwatch_services.runtime.settings import DEFAULT_STALE_SECONDS, DEFAULT_STORE
 
@@ -54,10 +54,14 @@ def up(
     store: options.Store = DEFAULT_STORE,
     stale_after: StaleAfter = DEFAULT_STALE_SECONDS,
     ray: Ray = "local",
+    certs: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Use TLS, with what `certs` made there.")
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the addresses as JSON.")] = False,
     *,
     aim: LiveGoalOptions,
     pmus: PmuOptions,
+    limits: Limits,
     chosen: CaseOptions,
 ) -> None:
     """Run every service on this machine, until Ctrl-C.
@@ -76,11 +80,12 @@ def up(
         *rules.as_arguments(),
         *aim.as_arguments(),
         *pmus.as_arguments(),
+        *limits.as_arguments(),
     ]
     with (
         suppress(KeyboardInterrupt),
         interruptible(),
-        LocalSystem(store, port, settings) as system,
+        LocalSystem(store, port, settings, certs) as system,
     ):
         if grid is not None:
             with system.client(source="up") as client:

@@ -4,20 +4,30 @@ import gc
 import importlib
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from seamwatch.errors import UnreachableError
+from seamwatch.errors import InputError, UnreachableError
 from seamwatch.wire.channels import connect, default_address
+from seamwatch.wire.tls import Credentials
+from seamwatch_services.access.certificates import holder_of
+from seamwatch_services.access.reader import SERVICE, Reader
 from seamwatch_services.cli import options, settings_file
 from seamwatch_services.cli.goal_options import LiveGoalOptions
 from seamwatch_services.cli.options import Rules
 from seamwatch_services.cli.processes import interruptible, supervised
 from seamwatch_services.runtime import telemetry
 from seamwatch_services.runtime.server import check_address, serving
-from seamwatch_services.runtime.settings import DEFAULT_STALE_SECONDS, DEFAULT_STORE, Settings
+from seamwatch_services.runtime.settings import (
+    DEFAULT_KEEP_DAYS,
+    DEFAULT_RATE_LIMIT,
+    DEFAULT_STALE_SECONDS,
+    DEFAULT_STORE,
+    Settings,
+)
 
 _CHECK_SECONDS = 0.5
 
@@ -52,6 +62,19 @@ class PmuOptions:
         return [*files, *(f"--pmu={url}" for url in self.pmu or ())]
 
 
+@dataclass(frozen=True)
+class Limits:
+    rate_limit: Annotated[
+        float, typer.Option(min=0, max=1e9, help="Calls a second for each certificate; 0 for any.")
+    ] = DEFAULT_RATE_LIMIT
+    keep_days: Annotated[
+        float, typer.Option(min=0, max=1e5, help="Of assessments and cleared alarms; 0 for ever.")
+    ] = DEFAULT_KEEP_DAYS
+
+    def as_arguments(self) -> list[str]:
+        return [f"--rate-limit={self.rate_limit}", f"--keep-days={self.keep_days}"]
+
+
 def serve(
     service: Annotated[
         Literal["topology", "analyzer", "pruner", "optimizer", "detector", "coordinator"],
@@ -72,6 +95,7 @@ def serve(
     analyzer: options.Analyzer = default_address("analyzer"),
     pruner: options.Pruner = default_address("pruner"),
     optimizer: options.Optimizer = default_address("optimizer"),
+    tls: options.Tls = None,
     settings: settings_file.SettingsFile = None,
     log_level: Annotated[
         Literal["warning", "info"],
@@ -84,6 +108,7 @@ def serve(
     *,
     aim: LiveGoalOptions,
     pmus: PmuOptions,
+    limits: Limits,
     rules: Rules,
 ) -> None:
     """Run one service, until Ctrl-C."""
@@ -101,21 +126,24 @@ def serve(
         tree=pmus.tree,
         goal=aim.goal(),
         dispatch_seconds=aim.dispatch_interval,
+        rate_limit=limits.rate_limit,
+        keep_days=limits.keep_days,
     )
     listen = listen or default_address(service)
     with suppress(KeyboardInterrupt), interruptible(), ExitStack() as stack:
         supervisor = stack.enter_context(supervised()) if is_supervised else None
-        check_address(listen)
+        told = replace(told, tls=_credentials(tls, service))
+        check_address(listen, is_encrypted=bool(tls))
         for peer in peers.values():
             connect(peer).close()
         if metrics and not supervisor:
-            check_address(metrics)
+            check_address(metrics, is_encrypted=bool(tls))
             print(f"Metrics are at {stack.enter_context(telemetry.serving_metrics(metrics))}.")
         if not supervisor and service != "coordinator":
             options.announce_compiling()
         start = importlib.import_module(f"seamwatch_services.{service}.service").start
         running = stack.enter_context(start(told))
-        address = stack.enter_context(serving(running, listen))
+        address = stack.enter_context(serving(running, listen, told))
         gc.freeze()  # or every full collection would walk all that the libraries have loaded
         if supervisor:
             supervisor.answer(address=address)
@@ -125,3 +153,12 @@ def serve(
             time.sleep(_CHECK_SECONDS)
             with suppress(UnreachableError):
                 running.check()
+
+
+def _credentials(folder: Path | None, service: str) -> Credentials | None:
+    tls = Credentials.read(folder) if folder else None
+    if tls and (holder := holder_of(tls.certificate).reader) != Reader(SERVICE, service):
+        raise InputError(
+            f"{folder} is for the {holder.role} {holder.name}, not the {service} service"
+        )
+    return tls

@@ -1,11 +1,14 @@
 """The whole system on this machine."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Self
 
 from seamwatch.client import Client
 from seamwatch.errors import ServiceError
 from seamwatch.wire.channels import SERVICES, default_address
+from seamwatch_services.access.authority import folder_of
+from seamwatch_services.access.reader import SERVICE
 from seamwatch_services.cli import options, terminal
 from seamwatch_services.cli.processes import Child
 from seamwatch_services.runtime.grids import warm_up_grid
@@ -16,11 +19,18 @@ class LocalSystem:
     """Every service in a process of its own, for the length of a `with` block.
 
     The services take consecutive ports from `first_port`, or any free ones if it is 0.
+    `certs` is a folder that `seamwatch certs` made.
     """
 
-    def __init__(self, store: str, first_port: int = 0, settings: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        store: str,
+        first_port: int = 0,
+        settings: Sequence[str] = (),
+        certs: Path | None = None,
+    ) -> None:
         self.addresses = {service: default_address(service, first_port) for service in SERVICES}
-        self._store, self._settings = store, settings
+        self._store, self._settings, self._certs = store, settings, certs
         self._children: dict[str, Child] = {}
 
     def __enter__(self) -> Self:
@@ -50,13 +60,14 @@ class LocalSystem:
             self.__exit__()
             raise
 
-    def client(self, source: str) -> Client:
+    def client(self, source: str, tls: Path | None = None) -> Client:
         at = self.addresses
         return Client(
             topology=at["topology"],
             coordinator=at["coordinator"],
             detector=at["detector"],
             source=source,
+            tls=tls or self._certificate("topology"),
         )
 
     def pid(self, service: str) -> int:
@@ -85,8 +96,12 @@ class LocalSystem:
         ]
         for service in services:
             arguments = [f"--listen={self.addresses[service]}", *peers, *self._settings]
-            store = self._store if service == "topology" else None
+            arguments += [f"--tls={self._certificate(service)}"] * bool(self._certs)
+            store = self._store if service in ("topology", "coordinator") else None
             self._children[service] = Child(service, arguments, store)
+
+    def _certificate(self, service: str) -> Path | None:
+        return self._certs and folder_of(self._certs, SERVICE, service)
 
     def _await(self, *services: str) -> None:
         for service in services:

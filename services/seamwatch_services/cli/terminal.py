@@ -1,5 +1,6 @@
 """Printing for people. Names from users' files are always text, never markup or control codes."""
 
+import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -38,6 +39,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def mw(value: float, signed: bool = False) -> str:
     """One decimal, or as many as it takes not to show something as zero."""
+    if math.isnan(value):
+        return "withheld"
     decimals = 3 if 0.0005 <= abs(value) < 0.05 else 1
     return f"{round(value, decimals) + 0.0:{'+' if signed else ''},.{decimals}f}"
 

@@ -15,35 +15,61 @@ Post = Callable[[Assessment], None]
 _BURST, _BURST_SECONDS = 2, 0.4
 """After this many revisions in a row with no finding, a watcher hears of them only this often."""
 
+_NOTHING: list[Assessment] = []
+
+
+class Sheet:
+    """One revision's updates. `cause` is the last revision up to it that switched anything."""
+
+    def __init__(self, revision: Revision, cause: Revision, changed: threading.Condition) -> None:
+        self.revision, self.cause, self._changed = revision, cause, changed
+        self.updates = [Assessment(revision=revision)]
+        self._is_own = False
+
+    def post(self, update: Assessment) -> None:
+        update.revision.CopyFrom(self.revision)
+        with self._changed:
+            self.updates.append(update)
+            self._is_own = True
+            self._changed.notify_all()
+
+    def adopt(self, filed: Assessment) -> None:
+        """Show another coordinator's work, unless this one has something to say itself."""
+        with self._changed:
+            if not self._is_own and filed.revision == self.revision:
+                self.updates = [filed]
+                self._changed.notify_all()
+
+    def assessment(self) -> Assessment:
+        return merged(list(self.updates))
+
+    @property
+    def is_whole(self) -> bool:
+        return self.updates[-1].complete and not any(each.missing for each in self.updates)
+
 
 class Board:
     """Watchers keep only their place, so a slow one holds up nobody and uses no memory."""
 
     def __init__(self) -> None:
-        self._updates: list[Assessment] = []
+        self.sheet: Sheet | None = None
         self._changed = threading.Condition()
 
-    def restart(self, revision: Revision) -> Post:
-        """Clear the board for a revision. What is posted for any earlier one goes nowhere."""
-        updates: list[Assessment] = []
-
-        def post(update: Assessment) -> None:
-            update.revision.CopyFrom(revision)
-            with self._changed:
-                updates.append(update)
-                self._changed.notify_all()
-
+    def restart(self, revision: Revision, cause: Revision) -> Sheet:
+        """Clear the board for a revision. What is posted for any earlier one reaches no watcher."""
         with self._changed:
-            self._updates = updates
-            post(Assessment())
-        return post
+            self.sheet = Sheet(revision, cause, self._changed)
+            self._changed.notify_all()
+            return self.sheet
 
     def current(self) -> Assessment:
-        with self._changed:
-            updates = list(self._updates)
-        if not updates:
+        if self.sheet is None:
             raise NoCaseError("nothing has been assessed yet")
-        return merged(updates)
+        return self.sheet.assessment()
+
+    @property
+    def _updates(self) -> list[Assessment]:
+        return self.sheet.updates if self.sheet else _NOTHING
 
     def watch(self, wanted: Callable[[], bool]) -> Iterator[WatchAssessmentsResponse]:
         updates: list[Assessment] = []
@@ -53,7 +79,7 @@ class Board:
                 if updates is self._updates and read == len(updates):
                     self._changed.wait(patience)
                 if updates is not self._updates:
-                    unassessed = unassessed + 1 if len(updates) == 1 else 0
+                    unassessed = unassessed + 1 if _is_blank(updates) else 0
                     updates, read = self._updates, 0
                 fresh = updates[read:]
             if not fresh:
@@ -63,8 +89,12 @@ class Board:
             else:
                 yield from (WatchAssessmentsResponse(update=update) for update in fresh)
             read, patience = read + len(fresh), HEARTBEAT_SECONDS
-            if unassessed > _BURST and read == 1:
+            if unassessed > _BURST and _is_blank(updates):
                 time.sleep(_BURST_SECONDS)
+
+
+def _is_blank(updates: list[Assessment]) -> bool:
+    return len(updates) == 1 and not updates[0].seconds
 
 
 def merged(updates: list[Assessment]) -> Assessment:

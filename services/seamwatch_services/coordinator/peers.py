@@ -35,6 +35,7 @@ class Question:
 
     revision: Revision
     supposed: Sequence[Change] = ()
+    is_live: bool = True
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -68,16 +69,11 @@ class Peer:
 
 def connect_peers(settings: Settings) -> list[Peer]:
     """The topology service comes first."""
-    return [
-        _topology(settings.addresses["topology"]),
-        _analyzer(settings.addresses["analyzer"]),
-        _pruner(settings.addresses["pruner"]),
-        _optimizer(settings.addresses["optimizer"], settings),
-    ]
+    return [each(settings) for each in (_topology, _analyzer, _pruner, _optimizer)]
 
 
-def _topology(address: str) -> Peer:
-    channel = connect(address)
+def _topology(settings: Settings) -> Peer:
+    channel = connect(address := settings.addresses["topology"], settings.tls)
     start = topology_pb2_grpc.TopologyServiceStub(channel).GetConnectivity.future
 
     def ask(question: Question) -> Any:
@@ -91,8 +87,8 @@ def _topology(address: str) -> Peer:
     return Peer(f"the topology service at {address}", channel, ("connectivity",), ask, read)
 
 
-def _analyzer(address: str) -> Peer:
-    channel = connect(address)
+def _analyzer(settings: Settings) -> Peer:
+    channel = connect(address := settings.addresses["analyzer"], settings.tls)
     start = analyzer_pb2_grpc.AnalyzerServiceStub(channel).TraceCutsets
 
     def ask(question: Question) -> Any:
@@ -107,26 +103,29 @@ def _analyzer(address: str) -> Peer:
     return Peer(f"the analyzer at {address}", channel, ("cutsets", "cascades"), ask, read)
 
 
-def _pruner(address: str) -> Peer:
-    channel = connect(address)
+def _pruner(settings: Settings) -> Peer:
+    channel = connect(address := settings.addresses["pruner"], settings.tls)
     start = pruner_pb2_grpc.PrunerServiceStub(channel).ScreenOutages
 
     def ask(question: Question) -> Any:
         changes = question.supposed or question.revision.changes
-        request = pruner_pb2.ScreenOutagesRequest(**question.fields, changes=changes)
+        request = pruner_pb2.ScreenOutagesRequest(
+            **question.fields, changes=changes, by_region=bool(settings.tls)
+        )
         return start(request, _DEADLINE_SECONDS)
 
     def read(call: Any) -> Iterator[Assessment]:
         for answer in call:
             part = answer.WhichOneof("part")
             seconds = {} if part == "progress" else {part: answer.seconds}
-            yield Assessment(**{part: getattr(answer, part)}, seconds=seconds)
+            found = {part: getattr(answer, part), "region_pairs": answer.region_pairs}
+            yield Assessment(**found, seconds=seconds)
 
     return Peer(f"the pruner at {address}", channel, ("n1", "n2"), ask, read, "contingencies")
 
 
-def _optimizer(address: str, settings: Settings) -> Peer:
-    channel = connect(address)
+def _optimizer(settings: Settings) -> Peer:
+    channel = connect(address := settings.addresses["optimizer"], settings.tls)
     start = optimizer_pb2_grpc.OptimizerServiceStub(channel).FindAction.future
 
     def ask(question: Question) -> Race:

@@ -18,7 +18,7 @@ class Round:
     def __init__(self, question: Question, peers: list[Peer], post: Post) -> None:
         self._post, self._revision = post, question.revision.number
         stored = question.revision.recorded_time.ToDatetime(UTC)
-        self._stored = datetime.now(UTC) if question.supposed else stored
+        self._stored = stored if question.is_live else datetime.now(UTC)
         self._lock = threading.Lock()
         self._awaited = len(peers)
         self._unreachable: list[Peer] = []
@@ -33,9 +33,13 @@ class Round:
         for call in self._calls:
             call.cancel()
 
+    @property
+    def is_done(self) -> bool:
+        return not self._awaited
+
     def can_do_better(self) -> bool:
         """Whether it has ended without the parts of a service that is now back."""
-        return not self._awaited and any(peer.is_up() for peer in self._unreachable)
+        return self.is_done and any(peer.is_up() for peer in self._unreachable)
 
     def _collect(self, peer: Peer, call: Any) -> None:
         awaited, missing = set(peer.parts), {}

@@ -21,6 +21,7 @@ from seamwatch.v1 import detector_pb2, detector_pb2_grpc
 from seamwatch.wire.messages import decode_time, encode
 from seamwatch_services.detector.intake import Intake
 from seamwatch_services.detector.judge import SOURCE, Judge
+from seamwatch_services.detector.traces import RecentTraces
 from seamwatch_services.runtime.server import Service
 from seamwatch_services.runtime.settings import Settings
 
@@ -37,13 +38,19 @@ def start(settings: Settings) -> Iterator[Service]:
         read_channels(settings.channels),
     )
     with ExitStack() as stack:
-        client = stack.enter_context(Client(topology=settings.addresses["topology"], source=SOURCE))
+        tls, topology = (
+            settings.tls.folder if settings.tls else None,
+            settings.addresses["topology"],
+        )
+        client = stack.enter_context(Client(topology=topology, source=SOURCE, tls=tls))
         court = stack.enter_context(closing(_Court(client, settings)))
         feeds = [
             stack.enter_context(closing(_Feed(each, channels, court.intake))) for each in endpoints
         ]
         register = detector_pb2_grpc.add_DetectorServiceServicer_to_server
-        yield Service("seamwatch.v1.DetectorService", Detector(court.intake, feeds), register)
+        yield Service(
+            "seamwatch.v1.DetectorService", Detector(court.intake, court.traces, feeds), register
+        )
 
 
 class _Court:
@@ -52,6 +59,7 @@ class _Court:
     def __init__(self, client: Client, settings: Settings) -> None:
         self._waiting: queue.Queue[tuple[tuple[int, ...], Disturbance]] = queue.Queue(_BACKLOG)
         self.intake = Intake(read_tree(settings.tree), self._queue)
+        self.traces = RecentTraces()
         self._client, self._judge, self._stopped = client, Judge(client), threading.Event()
         for work in (self._listen, self._sit):
             threading.Thread(target=work, daemon=True).start()
@@ -80,7 +88,11 @@ class _Court:
             try:
                 with suppress(queue.Empty):
                     case = case or self._waiting.get(timeout=_TURN_SECONDS)
-                self._judge.weigh(*case) if case else self._judge.dispute(self.intake.coverage())
+                if case:
+                    self.traces.keep(*case)
+                    self._judge.weigh(*case)
+                else:
+                    self._judge.dispute(self.intake.coverage())
             except UnreachableError:
                 self._stopped.wait(_TURN_SECONDS)
                 continue
@@ -112,6 +124,7 @@ class _Feed:
             corrupt_frames=counts.corrupt,
             dropped_frames=counts.dropped + (timing.late + timing.duplicates if timing else 0),
             unmapped=tuple(self._mapped.unmapped) if self._mapped else (),
+            buses=self._mapped.buses if self._mapped else (),
         )
 
     def _deliver(self, layout: Layout, measurement: Measurement) -> None:
@@ -125,9 +138,9 @@ class _Feed:
 
 
 class Detector(detector_pb2_grpc.DetectorServiceServicer):
-    def __init__(self, intake: Intake, feeds: list[_Feed]) -> None:
-        self._intake, self._feeds = intake, feeds
-        self._senders: dict[str, int] = {}
+    def __init__(self, intake: Intake, traces: RecentTraces, feeds: list[_Feed]) -> None:
+        self._intake, self._traces, self._feeds = intake, traces, feeds
+        self._senders: dict[str, tuple[int, tuple[int, ...]]] = {}
 
     def SendSamples(
         self,
@@ -141,10 +154,8 @@ class Detector(detector_pb2_grpc.DetectorServiceServicer):
                     limits.require_within(
                         len(request.source), limits.NAME_CHARACTERS, "characters in a name"
                     )
-                    name, columns = (
-                        request.source or context.peer(),
-                        self._intake.columns_of(request.buses),
-                    )
+                    name, buses = request.source or context.peer(), tuple(request.buses)
+                    columns = self._intake.columns_of(buses)
                 if len(request.angles_degrees) != len(columns) or not request.HasField(
                     "sample_time"
                 ):
@@ -154,7 +165,8 @@ class Detector(detector_pb2_grpc.DetectorServiceServicer):
                 self._intake.add(
                     name, columns, seconds, np.where(np.isfinite(angles), angles, np.nan)
                 )
-                count = self._senders[name] = count + 1
+                count += 1
+                self._senders[name] = count, buses
         finally:
             self._senders.pop(name, None)
             self._intake.forget(name)
@@ -164,18 +176,15 @@ class Detector(detector_pb2_grpc.DetectorServiceServicer):
         self, request: detector_pb2.GetStatusRequest, context: grpc.ServicerContext
     ) -> detector_pb2.GetStatusResponse:
         streams, timings = [feed.status() for feed in self._feeds], self._intake.aligner.sources
-        for name, count in list(self._senders.items()):
+        for name, (count, buses) in list(self._senders.items()):
             if timing := timings.get(name):
-                streams.append(
-                    StreamStatus(
-                        name,
-                        True,
-                        timing.has_bad_clock,
-                        count,
-                        0,
-                        timing.late + timing.duplicates,
-                        (),
-                    )
-                )
+                counts = count, 0, timing.late + timing.duplicates
+                streams.append(StreamStatus(name, True, timing.has_bad_clock, *counts, (), buses))
         status = PmuStatus(tuple(streams), self._intake.coverage().buses)
         return detector_pb2.GetStatusResponse(status=encode(status, detector_pb2.PmuStatus))
+
+    def GetTraces(
+        self, request: detector_pb2.GetTracesRequest, context: grpc.ServicerContext
+    ) -> detector_pb2.GetTracesResponse:
+        found = self._traces.near(decode_time(request, "event_time") or datetime.now(UTC))
+        return detector_pb2.GetTracesResponse(traces=encode(found, detector_pb2.Traces))

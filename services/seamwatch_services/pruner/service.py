@@ -9,7 +9,7 @@ from typing import Any
 import grpc
 
 from seamwatch.assessment import assess
-from seamwatch.contingency.double import PairOptions, double_outages
+from seamwatch.contingency.double import PairOptions, double_outages, pairs_by_region
 from seamwatch.contingency.reach import reach
 from seamwatch.contingency.screen import Urgency
 from seamwatch.contingency.single import single_outages
@@ -44,7 +44,7 @@ Send = Callable[[Any], None]
 
 @contextmanager
 def start(settings: Settings) -> Iterator[Service]:
-    with running_ray(settings.ray), closing(GridSource(settings.addresses["topology"])) as grids:
+    with running_ray(settings.ray), closing(GridSource(settings)) as grids:
         sample, executor = warm_up_grid(), RayExecutor()
         in_order(executor, _warm_up, [sample], range(executor.core_count()))
         double_outages(sample, executor=executor)
@@ -79,7 +79,8 @@ class Pruner(pruner_pb2_grpc.PrunerServiceServicer):
         revision, grid = self._grids.at(request.revision, request.supposed)
         changes = [decode(change, Change) for change in request.changes[:_MOST_CHANGES_READ]]
         ended = cancellation(context)
-        for fields in _streamed(partial(_screen, grid, changes, RayExecutor(ended)), ended):
+        work = partial(_screen, grid, changes, request.by_region, RayExecutor(ended))
+        for fields in _streamed(work, ended):
             yield pruner_pb2.ScreenOutagesResponse(revision=revision, **fields)
 
     def ListPairs(
@@ -97,7 +98,9 @@ class Pruner(pruner_pb2_grpc.PrunerServiceServicer):
             )
 
 
-def _screen(grid: Grid, changes: Sequence[Change], executor: RayExecutor, send: Send) -> None:
+def _screen(
+    grid: Grid, changes: Sequence[Change], by_region: bool, executor: RayExecutor, send: Send
+) -> None:
     told = [time.monotonic()]
 
     def tell(progress: Progress) -> None:
@@ -108,7 +111,11 @@ def _screen(grid: Grid, changes: Sequence[Change], executor: RayExecutor, send: 
 
     def part(name: str, message: Any, work: Callable[[], object]) -> None:
         started = time.perf_counter()
-        send({name: encode(work(), message), "seconds": time.perf_counter() - started})
+        fields = {name: (found := encode(work(), message))}
+        if name == "n2" and by_region and found.pair_count:
+            each_region = pairs_by_region(grid, executor)
+            fields["region_pairs"] = [encode(each, pruner_pb2.RegionPairs) for each in each_region]
+        send({**fields, "seconds": time.perf_counter() - started})
         told[0] = time.monotonic()
 
     urgency = Urgency(_regions(grid, changes), tell)

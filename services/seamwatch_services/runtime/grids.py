@@ -8,6 +8,7 @@ from seamwatch.v1 import grid_pb2, topology_pb2, topology_pb2_grpc
 from seamwatch.wire.channels import connect
 from seamwatch.wire.messages import decode_grid, supposing
 from seamwatch.wire.status import calling
+from seamwatch_services.runtime.settings import Settings
 
 _TIMEOUT_SECONDS = 60
 
@@ -15,9 +16,10 @@ _TIMEOUT_SECONDS = 60
 class GridSource:
     """Asks the topology service each time, so that nothing here can be out of date."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, settings: Settings) -> None:
+        address = settings.addresses["topology"]
         self._name = f"the topology service at {address}"
-        self._channel = connect(address)
+        self._channel = connect(address, settings.tls)
         self._topology = topology_pb2_grpc.TopologyServiceStub(self._channel)
 
     def close(self) -> None:

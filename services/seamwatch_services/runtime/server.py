@@ -1,4 +1,4 @@
-"""Serving: one gRPC server with health, reflection and the mapping of errors to statuses."""
+"""Serving: one gRPC server with health, reflection, the guard, and errors as statuses."""
 
 import errno
 import ipaddress
@@ -6,7 +6,7 @@ import socket
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +15,18 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from seamwatch.errors import InputError, SeamwatchError, ServiceError
-from seamwatch.wire.channels import SERVER_OPTIONS, split_address
+from seamwatch.wire.channels import SERVER_OPTIONS, connect, split_address
 from seamwatch.wire.status import to_status
+from seamwatch.wire.tls import Credentials
+from seamwatch_services.access.books import Books, RemoteBooks
+from seamwatch_services.access.guard import Guard
 from seamwatch_services.runtime import telemetry
+from seamwatch_services.runtime.settings import Settings
 
 _MOST_CALLS = 512
 """Each open watch holds a thread. Beyond this, calls are refused instead of left waiting."""
 
+_OPEN_TO_ALL = (f"/{health.SERVICE_NAME}/", f"/{reflection.SERVICE_NAME}/")
 _GRACE_SECONDS = 0.2
 _READINESS_SECONDS = 0.5
 
@@ -31,32 +36,50 @@ class Service:
     """A servicer, and the generated function that adds it to a server.
 
     `check` raises `UnreachableError` while it is not ready, and `ServiceError` if it never will be.
+    Without `books` of its own, the topology service is asked. `beside` shares its address.
     """
 
     name: str
     servicer: object
     register: Callable[[Any, grpc.Server], None]
     check: Callable[[], object] = lambda: None
+    books: Books | None = None
+    beside: "Service | None" = None
 
 
 @contextmanager
-def serving(service: Service, address: str) -> Iterator[str]:
+def serving(service: Service, address: str, settings: Settings) -> Iterator[str]:
     """Serve until the block ends. Yields the address, with the port that a 0 was given."""
-    check_address(address)
+    check_address(address, is_encrypted=bool(settings.tls))
+    with ExitStack() as stack:
+        books = service.books or RemoteBooks(
+            stack.enter_context(connect(settings.addresses["topology"], settings.tls))
+        )
+        guard = Guard(books, settings.tls, settings.rate_limit)
+        yield stack.enter_context(_served(service, address, guard, settings.tls))
+
+
+@contextmanager
+def _served(service: Service, address: str, guard: Guard, tls: Credentials | None) -> Iterator[str]:
     server = grpc.server(
         ThreadPoolExecutor(_MOST_CALLS),
-        interceptors=[_Errors()],
+        interceptors=[_Guarded(guard)],
         options=SERVER_OPTIONS,
         maximum_concurrent_rpcs=_MOST_CALLS,
     )
-    service.register(service.servicer, server)
-    status = health.HealthServicer()
-    status.set(service.name, health_pb2.HealthCheckResponse.SERVING)
+    status, names = health.HealthServicer(), [health.SERVICE_NAME, reflection.SERVICE_NAME]
+    for each in filter(None, (service, service.beside)):
+        each.register(each.servicer, server)
+        status.set(each.name, health_pb2.HealthCheckResponse.SERVING)
+        names.append(each.name)
     health_pb2_grpc.add_HealthServicer_to_server(status, server)
-    names = [service.name, health.SERVICE_NAME, reflection.SERVICE_NAME]
     reflection.enable_server_reflection(names, server)
     try:
-        port = server.add_insecure_port(address)
+        port = (
+            server.add_secure_port(address, tls.for_server())
+            if tls
+            else server.add_insecure_port(address)
+        )
     except RuntimeError:
         raise InputError(f"cannot listen on {address}") from None
     server.start()
@@ -89,15 +112,15 @@ def _mind_readiness(service: Service, status: Any, stopped: threading.Event) -> 
             status.set(name, words.SERVING if is_ready else words.NOT_SERVING)
 
 
-def check_address(address: str) -> None:
-    """Refuse an address that is in use or beyond loopback, with a reason, which gRPC does not."""
+def check_address(address: str, is_encrypted: bool = False) -> None:
+    """Refuse an address that is in use, or beyond loopback in clear. gRPC would give no reason."""
     host, port = split_address(address)
+    if not (is_encrypted or is_loopback(host)):
+        raise InputError(f"cannot listen on {address} without TLS; use 127.0.0.1, or give --tls")
     try:
         ip = ipaddress.ip_address("127.0.0.1" if host == "localhost" else host.strip("[]"))
     except ValueError:
-        ip = None
-    if ip is None or not ip.is_loopback:
-        raise InputError(f"cannot listen on {address}: links are not encrypted, so use 127.0.0.1")
+        raise InputError(f"cannot listen on {address}: give an IP address") from None
     try:
         family = socket.AF_INET6 if ip.version == 6 else socket.AF_INET
         socket.create_server((str(ip), port), family=family).close()
@@ -105,6 +128,13 @@ def check_address(address: str) -> None:
         in_use = error.errno == errno.EADDRINUSE
         cause = f"port {port} is in use; stop what is using it, or choose another"
         raise InputError(f"cannot listen on {address}: {cause if in_use else error}") from None
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
 
 
 def cancellation(context: grpc.ServicerContext) -> threading.Event:
@@ -115,25 +145,27 @@ def cancellation(context: grpc.ServicerContext) -> threading.Event:
     return ended
 
 
-class _Errors(grpc.ServerInterceptor):
+class _Guarded(grpc.ServerInterceptor):
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+
     def intercept_service(self, continuation: Any, handler_call_details: Any) -> Any:
         handler = continuation(handler_call_details)
-        if handler is None or not handler_call_details.method.startswith("/seamwatch."):
+        if handler is None or handler_call_details.method.startswith(_OPEN_TO_ALL):
             return handler
         kind = "stream" if handler.request_streaming else "unary"
         kind += "_stream" if handler.response_streaming else "_unary"
         method = getattr(handler, kind)
-
-        name = handler_call_details.method
+        name = handler_call_details.method.removeprefix("/seamwatch.v1.")
 
         def answer(request: Any, context: grpc.ServicerContext) -> Any:
             with _recorded(name, request, context) as call:
-                call.answered(response := method(request, context))
+                call.answered(response := self._guard.answer(name, method, request, context))
                 return response
 
         def stream(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
             with _recorded(name, request, context) as call:
-                for response in method(request, context):
+                for response in self._guard.stream(name, method, request, context):
                     call.answered(response)
                     yield response
 
@@ -151,7 +183,7 @@ def _recorded(
     except Exception as error:
         if not isinstance(error, SeamwatchError):
             telemetry.log.exception("a call failed", extra={"fields": {"revision": call.revision}})
-            error = ServiceError(f"internal error: {error!r}")
+            error = ServiceError(f"internal error ({type(error).__name__}); see the service's log")
         status = to_status(error)
         call.code = status.code.name
         context.abort_with_status(status)

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from seamwatch.findings import Goal, Method
+from seamwatch.wire.tls import Credentials
 
 DEFAULT_STORE = "seamwatch.db"
 DEFAULT_STALE_SECONDS = 300.0
 DEFAULT_DISPATCH_SECONDS = 300.0
+DEFAULT_RATE_LIMIT = 100.0
+DEFAULT_KEEP_DAYS = 30.0
 LIVE_GOAL = Goal(minimize="movement")
 
 
@@ -32,3 +35,6 @@ class Settings:
     tree: str | None = None
     goal: Goal = LIVE_GOAL
     dispatch_seconds: float = DEFAULT_DISPATCH_SECONDS
+    tls: Credentials | None = None
+    rate_limit: float = DEFAULT_RATE_LIMIT
+    keep_days: float = DEFAULT_KEEP_DAYS

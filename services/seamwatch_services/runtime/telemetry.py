@@ -6,8 +6,9 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from typing import Any
 
-from prometheus_client import Counter, Gauge, Histogram, start_http_server
+from prometheus_client import REGISTRY, Counter, Gauge, Histogram, make_wsgi_app, start_http_server
 
 from seamwatch.formats.json_report import format_time
 from seamwatch.wire.channels import split_address
@@ -15,6 +16,7 @@ from seamwatch.wire.channels import split_address
 _BUCKETS = (0.005, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 15, 60, 300)
 
 READY = Gauge("seamwatch_ready", "Whether the service can do its work")
+LEADING = Gauge("seamwatch_leading", "Whether this coordinator keeps the alarms")
 _CALLS = Counter("seamwatch_calls", "Calls that have ended", ["method", "code"])
 _CALL_SECONDS = Histogram("seamwatch_call_seconds", "Their length", ["method"], buckets=_BUCKETS)
 _REVISION = Gauge("seamwatch_revision", "The revision of the last answer that named one")
@@ -31,7 +33,7 @@ class Call:
 
     def __init__(self, method: str, request: object) -> None:
         self.code, self.revision = "CANCELLED", _revision_of(request)
-        self._method, self._started = method.removeprefix("/seamwatch.v1."), time.perf_counter()
+        self._method, self._started = method, time.perf_counter()
 
     def answered(self, response: object) -> None:
         if revision := _revision_of(response):
@@ -66,8 +68,19 @@ def log_as_json(service: str, level: str) -> None:
 
 @contextmanager
 def serving_metrics(address: str) -> Iterator[str]:
+    """Also `/ready`, for probes that cannot speak TLS."""
     host, port = split_address(address)
     server, thread = start_http_server(port, host.strip("[]"))
+    metrics = make_wsgi_app()
+
+    def route(environ: Any, start_response: Any) -> Any:
+        if environ["PATH_INFO"] != "/ready":
+            return metrics(environ, start_response)
+        is_ready = REGISTRY.get_sample_value("seamwatch_ready")
+        start_response("200 OK" if is_ready else "503 Service Unavailable", [])
+        return [b""]
+
+    server.set_app(route)
     try:
         yield f"{host}:{server.server_port}"
     finally:

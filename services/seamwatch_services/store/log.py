@@ -1,24 +1,31 @@
 """The revision log: appended to, and never changed."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from seamwatch.errors import InputError, UnreachableError
-from seamwatch.findings import Revision
+from seamwatch.findings import AuditEntry, Revision
 from seamwatch.grid.changes import Change
-from seamwatch_services.store.database import cause_of
 from seamwatch_services.store.schema import cases, changes, checkpoints, heard, revisions
 from seamwatch_services.store.settings import BRANCH_KINDS, Latest, Setting, microseconds
+from seamwatch_services.store.sharing import add_to_audit
+from seamwatch_services.store.sql import transaction, upsert
 
 _SETTING = changes.c.kind, changes.c.element, changes.c.value, changes.c.time_us, changes.c.detail
 _IN_ORDER = changes.c.revision, changes.c.position
 _ANY_TIME = 2**62
+_HEAD = ("number", "source", "event_time", "recorded_time")
+_NEWEST = sa.select(revisions.c.number).order_by(revisions.c.number.desc()).limit(1)
+_ASKED = sa.select(revisions.c.source, revisions.c.request_id, revisions.c.number).where(
+    revisions.c.source.in_(sa.bindparam("sources", expanding=True)),
+    revisions.c.request_id.in_(sa.bindparam("ids", expanding=True)),
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,7 @@ class Entry:
     regions: Sequence[tuple[str, ...]] = ()
     case: bytes | None = None
     renumbering: dict[str, Any] | None = None
+    request_id: str = ""
 
 
 class StoredCase(NamedTuple):
@@ -45,7 +53,7 @@ class RevisionLog:
 
     def latest(self, known_time: datetime | None = None) -> int:
         """The newest revision's number, of all or of those stored by a time, or 0."""
-        newest = sa.select(revisions.c.number).order_by(revisions.c.number.desc())
+        newest = _NEWEST
         if known_time:
             by_time = revisions.c.recorded_time.desc(), revisions.c.number.desc()
             newest = (
@@ -53,32 +61,29 @@ class RevisionLog:
                 .order_by(None)
                 .order_by(*by_time)
             )
-        return self._scalar(newest.limit(1)) or 0
+        with self._transaction() as sql:
+            return sql.scalar(newest) or 0
 
-    def append(self, entry: Entry, request_id: str) -> bool:
-        """Store a revision whole. False if another writer took its number or its request first."""
-        revision = entry.revision
-        head = {column: getattr(revision, column, None) for column in revisions.c.keys()}  # noqa: SIM118
-        rows = [
+    def append(self, entries: Sequence[Entry], heard_from: Iterable[str] = ()) -> bool:
+        """Store revisions, all or none. False if another writer took a number or a request."""
+        heads = [
             {
-                **Setting.of(change)._asdict(),
-                "revision": revision.number,
-                "position": position,
-                "region": regions[0],
-                "other_region": regions[-1],
+                **{name: getattr(each.revision, name) for name in _HEAD},
+                "request_id": each.request_id or None,
             }
-            for position, (change, regions) in enumerate(
-                zip(revision.changes, entry.regions, strict=True)
-            )
+            for each in entries
         ]
-        case = (revision.number, revision.case_name, entry.case, revision.region, entry.renumbering)
         try:
             with self._transaction() as sql:
-                sql.execute(revisions.insert(), {**head, "request_id": request_id or None})
-                if entry.case is not None:
+                sql.execute(revisions.insert(), heads)
+                for each in (each for each in entries if each.case is not None):
+                    new = each.revision
+                    case = new.number, new.case_name, each.case, new.region, each.renumbering
                     sql.execute(cases.insert().values(case))
-                if rows:
+                if rows := [row for each in entries for row in _change_rows(each)]:
                     sql.execute(changes.insert(), rows)
+                add_to_audit(sql, *(_audited(each.revision) for each in entries))
+                _hear(sql, heard_from)
         except sa.exc.IntegrityError:
             return False
         return True
@@ -129,11 +134,11 @@ class RevisionLog:
         with suppress(sa.exc.IntegrityError), self._transaction() as sql:
             sql.execute(checkpoints.insert().values((revision, *latest.pack())))
 
-    def find_request(self, source: str, request_id: str) -> int | None:
-        """The revision that a request was stored as."""
-        same = (revisions.c.source == source) & (revisions.c.request_id == request_id)
-        number: int | None = self._scalar(sa.select(revisions.c.number).where(same))
-        return number
+    def find_requests(self, asked: Collection[tuple[str, str]]) -> dict[tuple[str, str], int]:
+        """By source and request id, the revisions that requests were stored as."""
+        given = {"sources": [source for source, _ in asked], "ids": [id_ for _, id_ in asked]}
+        with self._transaction() as sql:
+            return {(source, id_): number for source, id_, number in sql.execute(_ASKED, given)}
 
     def cases(self, through: int) -> list[StoredCase]:
         """The cases and models stored up to a revision, in order."""
@@ -150,12 +155,9 @@ class RevisionLog:
             row = sql.execute(stored).first()
         return (row.grid, row.renumbering) if row else (None, None)
 
-    def hear(self, region: str, time: datetime) -> None:
-        with suppress(sa.exc.IntegrityError), self._transaction() as sql:
-            if not sql.execute(
-                heard.update().where(heard.c.region == region), {"time": time}
-            ).rowcount:
-                sql.execute(heard.insert().values((region, time)))
+    def hear(self, region: str) -> None:
+        with self._transaction() as sql:
+            _hear(sql, [region])
 
     def last_heard(self) -> dict[str, datetime]:
         with self._transaction() as sql:
@@ -170,6 +172,7 @@ class RevisionLog:
         )
         found: dict[int, list[Change]] = defaultdict(list)
         with self._transaction() as sql:
+            loaded = [0, *sql.scalars(sa.select(cases.c.revision).order_by(cases.c.revision))]
             for number, *setting in sql.execute(rows.order_by(*_IN_ORDER)):
                 found[number].append(Setting._make(setting).change())
             return [
@@ -181,24 +184,36 @@ class RevisionLog:
                     r.name,
                     tuple(found[r.number]),
                     r.region,
+                    model_revision=loaded[bisect_right(loaded, r.number) - 1],
                 )
                 for r in sql.execute(
                     heads.where(revisions.c.number.in_(numbers)).order_by("number")
                 )
             ]
 
-    def _scalar(self, query: sa.Select[Any]) -> Any:
-        with self._transaction() as sql:
-            return sql.scalar(query)
+    def _transaction(self) -> AbstractContextManager[sa.Connection]:
+        return transaction(self._engine)
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
-        try:
-            with self._engine.begin() as connection:
-                yield connection
-        except sa.exc.DataError as error:
-            raise InputError(f"the store cannot take that: {cause_of(error)}") from None
-        except (sa.exc.OperationalError, sa.exc.InterfaceError) as error:
-            raise UnreachableError(f"the store failed: {cause_of(error)}") from None
-        except sa.exc.TimeoutError:
-            raise UnreachableError("the store is too busy") from None
+
+def _change_rows(entry: Entry) -> Iterator[dict[str, Any]]:
+    placed = zip(entry.revision.changes, entry.regions, strict=True)
+    for position, (change, regions) in enumerate(placed):
+        yield {
+            **Setting.of(change)._asdict(),
+            "revision": entry.revision.number,
+            "position": position,
+            "region": regions[0],
+            "other_region": regions[-1],
+        }
+
+
+def _audited(revision: Revision) -> AuditEntry:
+    what = f"changes: {len(revision.changes):,}"
+    if revision.case_name is not None:
+        what = "a whole case" if revision.region is None else f"the model of {revision.region}"
+    detail = f"revision {revision.number}, {what}"
+    return AuditEntry(revision.recorded_time, revision.source, "write", detail)
+
+
+def _hear(sql: sa.Connection, regions: Iterable[str]) -> None:
+    upsert(sql, heard, *({"region": each, "time": datetime.now(UTC)} for each in sorted(regions)))

@@ -76,3 +76,62 @@ heard = sa.Table(
     sa.Column("region", sa.Text, primary_key=True),
     sa.Column("time", UtcTime, nullable=False),
 )
+
+grants = sa.Table(
+    "grants",
+    metadata,
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("grantee", sa.Text, primary_key=True),
+    # Separated by commas.
+    sa.Column("classes", sa.Text, nullable=False),
+)
+
+# Its key needs no sequence, so replicas write it freely and a restore has nothing to reset.
+audit = sa.Table(
+    "audit",
+    metadata,
+    sa.Column("time_us", sa.BigInteger, primary_key=True),
+    sa.Column("nonce", sa.BigInteger, primary_key=True),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("party", "source", "act", "detail")),
+    sa.Index("audit_by_party", "party", "time_us"),
+)
+
+leases = sa.Table(
+    "leases",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    # Empty once it has been given up.
+    sa.Column("holder", sa.Text, nullable=False),
+    sa.Column("beat", sa.BigInteger, nullable=False),
+)
+
+assessments = sa.Table(
+    "assessments",
+    metadata,
+    sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("stored_time", UtcTime, nullable=False),
+    sa.Column("complete", sa.Boolean, nullable=False),
+    # Both are a serialized seamwatch.v1.Assessment, and the body is compressed.
+    sa.Column("outline", sa.LargeBinary, nullable=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)
+
+alarms = sa.Table(
+    "alarms",
+    metadata,
+    sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
+    # 0 for none.
+    sa.Column("cause_revision", sa.BigInteger, nullable=False),
+    sa.Column("cleared_time", UtcTime),
+    # A serialized seamwatch.v1.Alarm.
+    sa.Column("body", sa.LargeBinary, nullable=False),
+    sa.Index("alarms_by_cleared_time", "cleared_time"),
+)
+
+acknowledgements = sa.Table(
+    "acknowledgements",
+    metadata,
+    sa.Column("alarm", sa.ForeignKey(alarms.c.id), primary_key=True),
+    sa.Column("source", sa.Text, primary_key=True),
+    sa.Column("time", UtcTime, nullable=False),
+)

@@ -2,7 +2,8 @@
 
 import json
 import zlib
-from collections.abc import Iterable
+from collections import ChainMap
+from collections.abc import Iterable, MutableMapping
 from datetime import UTC, datetime, timedelta
 from itertools import starmap
 from typing import Any, NamedTuple
@@ -56,7 +57,7 @@ class Setting(NamedTuple):
         return cls(_NAMES[type(change)], f"{change.element}{node}", float(change.value), time)
 
     def change(self) -> Change:
-        time = _EPOCH + self.time_us * _MICROSECOND
+        time = time_of(self.time_us)
         if self.kind == "evidence":
             detail = json.loads(self.detail)
             candidates = tuple(Candidate(**each) for each in detail["candidates"])
@@ -78,7 +79,15 @@ class Latest:
 
     def __init__(self, packed: bytes | None = None) -> None:
         rows = starmap(Setting, json.loads(zlib.decompress(packed))) if packed else ()
-        self.settings = {(row.kind, row.element): row for row in rows}
+        self.settings: MutableMapping[tuple[str, str], Setting] = {
+            (row.kind, row.element): row for row in rows
+        }
+
+    def draft(self) -> "Latest":
+        """One that starts as this is, and can take more without changing it."""
+        draft = Latest()
+        draft.settings = ChainMap({}, self.settings)
+        return draft
 
     def yields_to(self, setting: Setting) -> bool:
         held = self.settings.get((setting.kind, setting.element))
@@ -101,3 +110,7 @@ class Latest:
 
 def microseconds(time: datetime) -> int:
     return (time - _EPOCH) // _MICROSECOND
+
+
+def time_of(time_us: int) -> datetime:
+    return _EPOCH + time_us * _MICROSECOND

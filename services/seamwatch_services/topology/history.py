@@ -2,32 +2,40 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
-from seamwatch.errors import InputError, NoCaseError, NotFoundError
+from seamwatch.errors import InputError, NoCaseError, NotFoundError, UnreachableError
+from seamwatch.findings import Revision
 from seamwatch.grid.model import Grid
 from seamwatch_services.store.log import RevisionLog
-from seamwatch_services.store.settings import Latest
+from seamwatch_services.store.settings import Latest, Setting
 from seamwatch_services.topology.models import Models, ModelShelf
 
 CHECKPOINT_CHANGES = 10_000
 """A read applies one checkpoint and about this many changes, however long the log is."""
 
-_RECENT_GRIDS = 32
+_RECENT_GRIDS, _RECENT_ENTRIES, _SMALL_CHANGES = 64, 256, 100
 
 
 @dataclass
 class Head:
-    """The newest state. It is read and changed only under `History.lock`."""
+    """The newest state. It is changed only under `History.lock`."""
 
     revision: int
     models: Models
     latest: Latest
     grid: Grid
     unsaved_changes: int
+    model_revision: int
+
+    def take(self, revision: int, settings: Sequence[Setting]) -> None:
+        self.grid = self.models.apply(self.grid, self.latest.take(settings))
+        self.revision = revision
+        self.unsaved_changes += len(settings)
 
 
 class History:
@@ -35,9 +43,10 @@ class History:
 
     def __init__(self, log: RevisionLog, rules: Mapping[str, Any] | None = None) -> None:
         self.log, self._shelf = log, ModelShelf(log, rules or {})
-        self.lock = threading.Condition()
+        self.lock, self._news = threading.RLock(), threading.Condition()
         self._head: Head | None = None
-        self._polled = 0
+        self._known = 0
+        self._entries: OrderedDict[int, Revision] = OrderedDict()
         self._recent: OrderedDict[int, Grid] = OrderedDict()
 
     def grid(
@@ -61,51 +70,72 @@ class History:
                 raise NoCaseError("no case is loaded yet; give `up` one, or submit a model")
             if head and head.revision == latest:
                 return head
-            if head is None or self._shelf.at(latest) is not head.models:
+            if head is None or self.log.cases(latest)[-1].revision != head.model_revision:
                 head = self._head = self._rebuild(latest, None)
             else:
-                settings = self.log.settings(head.revision, latest)
-                head.grid = head.models.apply(head.grid, head.latest.take(settings))
-                head.revision = latest
-                head.unsaved_changes += len(settings)
-            self._remember(head)
+                head.take(latest, self.log.settings(head.revision, latest))
+            self._remember(head.revision, head.grid)
+            self._checkpoint(head)
             return head
+
+    def known_head(self) -> Head:
+        """The newest state that has been heard of, without waiting for a write under way."""
+        head = self._head
+        return head if head and head.revision >= self._known else self.head()
+
+    def advance(self, head: Head, stored: Sequence[tuple[Revision, Grid]]) -> None:
+        """Take in what this replica has just written, without reading it back."""
+        for revision, grid in stored:
+            head.latest.take(map(Setting.of, revision.changes))
+            head.revision, head.grid = revision.number, grid
+            head.unsaved_changes += len(revision.changes)
+            self._remember(revision.number, grid)
+            if len(revision.changes) <= _SMALL_CHANGES:
+                self._entries[revision.number] = replace(revision, notes=())
+        while len(self._entries) > _RECENT_ENTRIES:
+            self._entries.popitem(last=False)
+        self.announce(head.revision)
+        with suppress(UnreachableError):  # the write stands, and the next will try again
+            self._checkpoint(head)
+
+    def entries(self, after: int, through: int) -> list[Revision]:
+        kept = list(filter(None, map(self._entries.get, range(after + 1, through + 1))))
+        return kept if len(kept) == through - after else self.log.read(after, through)
 
     def wait_beyond(self, revision: int, seconds: float) -> int:
         """The latest revision, once it is past this one or the time is up."""
-        with self.lock:
-            if self.log.latest() <= revision:
-                self.lock.wait(seconds)
+        with self._news:
+            if self._news.wait_for(lambda: self._known > revision, seconds):
+                return self._known
         return self.log.latest()
 
-    def hear_of_others(self) -> None:
-        """Wake the watchers if another replica has written."""
-        if (latest := self.log.latest()) != self._polled:
-            with self.lock:
-                self._polled = latest
-                self.lock.notify_all()
+    def announce(self, revision: int) -> None:
+        """Wake the watchers, if this is news."""
+        with self._news:
+            if revision > self._known:
+                self._known = revision
+                self._news.notify_all()
 
-    def _remember(self, head: Head) -> None:
-        self._recent[head.revision] = head.grid
+    def _remember(self, revision: int, grid: Grid) -> None:
+        self._recent[revision] = grid
         if len(self._recent) > _RECENT_GRIDS:
             self._recent.popitem(last=False)
+
+    def _checkpoint(self, head: Head) -> None:
         if head.unsaved_changes >= CHECKPOINT_CHANGES:
             self.log.save_checkpoint(head.revision, head.latest)
             head.unsaved_changes = 0
 
     def _rebuild(self, revision: int, time: datetime | None) -> Head:
         models = self._shelf.at(revision, time)
-        later = (
-            c.revision
-            for c in self.log.cases(revision)
-            if not c.region and c.revision > models.since
-        )
+        cases = self.log.cases(revision)
+        later = (c.revision for c in cases if not c.region and c.revision > models.since)
         through = next(later, revision)
         saved, latest = self.log.checkpoint(models.since, through, time)
         settings = self.log.settings(saved, through, time)
         latest.take(settings)
         grid = models.apply(models.grid, latest.settings.values())
-        return Head(revision, models, latest, grid, len(settings))
+        return Head(revision, models, latest, grid, len(settings), cases[-1].revision)
 
 
 def require_known(revision: int, latest: int) -> None:

@@ -12,7 +12,7 @@ from seamwatch.connectivity.survey import connectivity
 from seamwatch.errors import InputError, NotFoundError, SeamwatchError
 from seamwatch.findings import CaseSize
 from seamwatch.grid.changes import Change
-from seamwatch.v1 import grid_pb2, topology_pb2, topology_pb2_grpc
+from seamwatch.v1 import access_pb2_grpc, grid_pb2, topology_pb2, topology_pb2_grpc
 from seamwatch.wire.channels import HEARTBEAT_SECONDS
 from seamwatch.wire.messages import decode, decode_grid, decode_time, encode, encode_grid, supposing
 from seamwatch_services.runtime.grids import warm_up_grid
@@ -20,6 +20,8 @@ from seamwatch_services.runtime.server import Service
 from seamwatch_services.runtime.settings import Settings
 from seamwatch_services.store.database import open_database
 from seamwatch_services.store.log import RevisionLog
+from seamwatch_services.store.sharing import Sharing
+from seamwatch_services.topology.access import Access, StoreBooks
 from seamwatch_services.topology.history import History, require_known
 from seamwatch_services.topology.writer import Origin, Writer
 
@@ -38,9 +40,18 @@ def start(settings: Settings) -> Iterator[Service]:
     for minder in minders:
         minder.start()
     try:
-        register = topology_pb2_grpc.add_TopologyServiceServicer_to_server
+        sharing = Sharing(engine)
         yield Service(
-            "seamwatch.v1.TopologyService", Topology(history), register, history.log.latest
+            "seamwatch.v1.TopologyService",
+            Topology(history),
+            topology_pb2_grpc.add_TopologyServiceServicer_to_server,
+            history.log.latest,
+            StoreBooks(history, sharing),
+            Service(
+                "seamwatch.v1.AccessService",
+                Access(sharing),
+                access_pb2_grpc.add_AccessServiceServicer_to_server,
+            ),
         )
     finally:
         stopped.set()
@@ -59,7 +70,7 @@ def _mind_silence(writer: Writer, settings: Settings, stopped: threading.Event) 
 def _mind_replicas(history: History, stopped: threading.Event) -> None:
     while not stopped.wait(_POLL_SECONDS):
         with suppress(SeamwatchError):
-            history.hear_of_others()
+            history.announce(history.log.latest())
 
 
 class Topology(topology_pb2_grpc.TopologyServiceServicer):
@@ -148,7 +159,7 @@ class Topology(topology_pb2_grpc.TopologyServiceServicer):
         while context.is_active():
             if sent == latest:
                 yield topology_pb2.WatchRevisionsResponse(latest_revision=latest)
-            for revision in self._history.log.read(sent, min(latest, sent + _PAGE)):
+            for revision in self._history.entries(sent, min(latest, sent + _PAGE)):
                 sent, entry = revision.number, encode(revision, grid_pb2.Revision)
                 yield topology_pb2.WatchRevisionsResponse(revision=entry, latest_revision=latest)
             latest = self._history.wait_beyond(sent, HEARTBEAT_SECONDS)

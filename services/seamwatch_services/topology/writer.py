@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from seamwatch import limits
-from seamwatch.errors import InputError, NotFoundError
+from seamwatch.errors import InputError, NotFoundError, SeamwatchError
 from seamwatch.findings import Revision, Submitted
 from seamwatch.grid.changes import BranchStatus, Change, Evidence, RegionStatus
 from seamwatch.grid.model import Grid
@@ -18,7 +18,8 @@ from seamwatch.regions.ownership import regions_of
 from seamwatch.wire.messages import encode_grid
 from seamwatch_services.store.log import Entry
 from seamwatch_services.store.settings import Setting
-from seamwatch_services.topology.history import History
+from seamwatch_services.topology.batching import Batcher
+from seamwatch_services.topology.history import Head, History
 from seamwatch_services.topology.models import is_outage
 
 _MOST_NAMED = 10
@@ -36,10 +37,23 @@ class Origin:
         for name in (self.source, self.request_id):
             limits.require_within(len(name), limits.NAME_CHARACTERS, "characters in a name or id")
 
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.source, self.request_id
+
+    def revision(self, number: int, model_revision: int) -> Revision:
+        now = datetime.now(UTC)
+        happened = min(self.event_time or now, now)
+        return Revision(number, self.source, happened, now, model_revision=model_revision)
+
+
+_Report = tuple[Sequence[Change], Origin]
+
 
 class Writer:
     def __init__(self, history: History) -> None:
         self._history, self._log = history, history.log
+        self._batcher = Batcher(self._store_reports)
 
     def load_case(self, grid: Grid, origin: Origin, resume: bool) -> Revision:
         case, latest = _serialized(grid), self._log.latest()
@@ -72,11 +86,7 @@ class Writer:
     def report(self, changes: Sequence[Change], origin: Origin) -> Revision:
         if not changes:
             raise InputError("there are no changes to report")
-        with self._history.lock:
-            revision = self._write(origin, lambda blank: self._checked(blank, changes))
-            if origin.source in self._history.head().models.regions:
-                self.hear(origin.source)
-            return revision
+        return self._batcher.run((changes, origin))
 
     def hear(self, region: str) -> int:
         """Note a sign of life. Returns the latest revision."""
@@ -84,7 +94,7 @@ class Writer:
             head = self._history.head()
             if region not in head.models.regions:
                 raise NotFoundError(f"no model has been submitted for region {region!r}")
-            self._log.hear(region, datetime.now(UTC))
+            self._log.hear(region)
             if region in head.grid.stale_regions:
                 self._mark([RegionStatus(region, stale=False)])
             return self._history.head().revision
@@ -105,10 +115,59 @@ class Writer:
                 self._mark(silent)
 
     def _mark(self, statuses: Sequence[RegionStatus]) -> None:
-        self._write(Origin("topology"), lambda blank: self._checked(blank, statuses))
+        self._store_reports([(statuses, Origin("topology"))])
 
-    def _checked(self, blank: Revision, changes: Sequence[Change]) -> Entry:
-        head = self._history.head()
+    def _store_reports(self, reports: list[_Report]) -> list[Revision | Exception]:
+        """In one transaction, each checked against the state that those before it leave."""
+        with self._history.lock:
+            while True:
+                head = self._history.head()
+                try:
+                    answers, drafts = self._drafted(head, reports)
+                    entries = [entry for entry, _ in drafts]
+                    heard = {each.revision.source for each in entries} & head.models.regions
+                    if not entries or self._log.append(entries, heard):
+                        break
+                except InputError:  # the store cannot take one of them
+                    if len(reports) == 1:
+                        raise
+                    return [self._stored_alone(report) for report in reports]
+            self._history.advance(head, [(entry.revision, grid) for entry, grid in drafts])
+            if back := sorted(heard.intersection(head.grid.stale_regions)):
+                self._mark([RegionStatus(region, stale=False) for region in back])
+            return answers
+
+    def _stored_alone(self, report: _Report) -> Revision | Exception:
+        try:
+            return self._store_reports([report])[0]
+        except SeamwatchError as error:
+            return error
+
+    def _drafted(
+        self, head: Head, reports: list[_Report]
+    ) -> tuple[list[Revision | Exception], list[tuple[Entry, Grid]]]:
+        draft = replace(head, latest=head.latest.draft())
+        stored = self._log.find_requests([origin.key for _, origin in reports])
+        earlier = {key: self._log.read(number - 1, number)[0] for key, number in stored.items()}
+        answers: list[Revision | Exception] = []
+        drafts = []
+        for changes, origin in reports:
+            try:
+                blank = origin.revision(draft.revision + 1, head.model_revision)
+                entry = replace(self._checked(draft, blank, changes), request_id=origin.request_id)
+                if origin.request_id and origin.key in earlier:
+                    answers.append(self._retried(entry, earlier[origin.key], origin))
+                    continue
+            except InputError as error:
+                answers.append(error)
+                continue
+            draft.take(blank.number, list(map(Setting.of, entry.revision.changes)))
+            drafts.append((entry, draft.grid))
+            earlier[origin.key] = entry.revision
+            answers.append(entry.revision)
+        return answers, drafts
+
+    def _checked(self, head: Head, blank: Revision, changes: Sequence[Change]) -> Entry:
         # A clock that runs ahead must not be able to block every later report.
         timed = (
             replace(change, time=min(change.time or blank.event_time, blank.recorded_time))
@@ -135,22 +194,20 @@ class Writer:
         return _listing("Still out, as last reported, whatever the model says:", out)
 
     def _write(self, origin: Origin, fill: Callable[[Revision], Entry]) -> Revision:
+        """A case or a model."""
         with self._history.lock:
             while True:
-                earlier = self._log.find_request(origin.source, origin.request_id)
-                now, number = datetime.now(UTC), earlier or self._log.latest() + 1
-                entry = fill(
-                    Revision(number, origin.source, min(origin.event_time or now, now), now)
-                )
+                earlier = self._log.find_requests([origin.key]).get(origin.key)
+                number = earlier or self._log.latest() + 1
+                entry = replace(fill(origin.revision(number, number)), request_id=origin.request_id)
                 if earlier:
-                    return self._retried(entry, origin)
-                if self._log.append(entry, origin.request_id):
-                    self._history.lock.notify_all()
+                    return self._retried(entry, self._log.read(number - 1, number)[0], origin)
+                if self._log.append([entry]):
+                    self._history.announce(number)
                     return entry.revision
 
-    def _retried(self, asked: Entry, origin: Origin) -> Revision:
-        number = asked.revision.number
-        stored = self._log.read(number - 1, number)[0]
+    def _retried(self, asked: Entry, stored: Revision, origin: Origin) -> Revision:
+        number = stored.number
         before, now = (_content(each) for each in (stored, asked.revision))
         if (before, self._log.case(number)[0]) != (now, asked.case):
             raise InputError(

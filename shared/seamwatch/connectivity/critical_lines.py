@@ -1,12 +1,16 @@
 """Islands, and the lines that alone hold an area on: "one line remaining" (Werho, 2015)."""
 
+from collections.abc import Callable
+from itertools import compress
+
 import numpy as np
 
-from seamwatch.arrays import Floats, positions, totals
+from seamwatch.arrays import Floats, Indices, positions, totals
 from seamwatch.findings import CriticalLine, Island, worst_first
 from seamwatch.grid.balance import balance, reference_buses
 from seamwatch.grid.model import Grid
 from seamwatch.grid.structure import structure, subtree_sums
+from seamwatch.regions.ownership import region_codes
 
 
 def islands(grid: Grid) -> tuple[Island, ...]:
@@ -22,7 +26,12 @@ def islands(grid: Grid) -> tuple[Island, ...]:
         grid.buses.number[reference_buses(grid)],
     )
     order = np.argsort(-sizes, kind="stable")
-    return tuple(map(Island, *(column[order].tolist() for column in columns)))
+    names, code = region_codes(grid)
+    regions: list[tuple[str, ...]] = [()] * shape.island_count
+    for key in np.unique(shape.island.astype(np.int64) * len(names) + code).tolist():
+        regions[key // len(names)] += (names[key % len(names)],)
+    ordered = (regions[island] for island in order.tolist())
+    return tuple(map(Island, *(column[order].tolist() for column in columns), ordered))
 
 
 def critical_lines(grid: Grid) -> tuple[CriticalLine, ...]:
@@ -49,4 +58,22 @@ def critical_lines(grid: Grid) -> tuple[CriticalLine, ...]:
     order = order[np.argsort(~new[order], kind="stable")]
     ids = [grid.branches.id[row] for row in branch[order].tolist()]
     regions = map(grid.branch_regions, branch[order].tolist())
-    return tuple(map(CriticalLine, ids, *(column[order].tolist() for column in columns), regions))
+    inner = np.where(subtree_is_smaller, child, structure(grid).graph.tail[forest.entry[child]])
+    areas = _area_regions(grid, inner[order], lambda values: on_smaller_side(values)[order])
+    numbers = (column[order].tolist() for column in columns)
+    return tuple(map(CriticalLine, ids, *numbers, regions, areas))
+
+
+def _area_regions(
+    grid: Grid, inner: Indices, in_area: Callable[[Floats], Floats]
+) -> list[tuple[str, ...]]:
+    """Nearly every area lies in the region of its `inner` bus, so only the rest are counted."""
+    names, code = region_codes(grid)
+    areas: list[tuple[str, ...]] = [(names[own],) for own in code[inner].tolist()]
+    codes, own = code.astype(np.float64), code[inner]
+    spread = in_area(codes**2) - 2 * own * in_area(codes) + own**2 * in_area(np.ones(len(code)))
+    if len(mixed := positions(spread > 0.5)):
+        has = np.array([in_area(1.0 * (code == each))[mixed] > 0 for each in range(len(names))])
+        for row, flags in zip(mixed.tolist(), has.T, strict=True):
+            areas[row] = tuple(compress(names, flags))
+    return areas

@@ -21,16 +21,19 @@ from seamwatch.contingency.screen import (
     watching,
 )
 from seamwatch.errors import InputError
-from seamwatch.executor import Executor, Threads, in_order
-from seamwatch.findings import DangerousPairs, DoubleOutages, Progress, PruningRound
+from seamwatch.executor import Executor, InTurn, Threads, in_order
+from seamwatch.findings import DangerousPairs, DoubleOutages, Progress, PruningRound, RegionPairs
 from seamwatch.grid.model import Grid
 from seamwatch.grid.structure import structure
 from seamwatch.powerflow.mesh import factored_mesh
+from seamwatch.regions.ownership import branches_of
 
 PairMethod = Literal["lists", "bounds"]
 
 LIST_LENGTH = 256
 """Bounds the memory of pass one. It affects speed, and never the result."""
+
+_MOST_FOR_A_REGION = 5_000
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,17 @@ def double_outages(
         ranked_branches=ranked,
         pruning_rounds=tuple(rounds),
     )
+
+
+def pairs_by_region(grid: Grid, executor: Executor) -> list[RegionPairs]:
+    """N-2 once more for each region, watching only its branches."""
+    return in_order(executor, _region_pairs, [grid], grid.regions)
+
+
+def _region_pairs(grid: Grid, region: str) -> RegionPairs:
+    options = PairOptions(_MOST_FOR_A_REGION, monitored=branches_of(grid, region))
+    found = double_outages(grid, options, executor=InTurn())
+    return RegionPairs(region, found.pair_count, found.pairs)
 
 
 def _by_lists(

@@ -4,6 +4,7 @@ Lists come worst first. A branch has one region, or a tie's two. A flow is posit
 from bus to its to bus.
 """
 
+from seamwatch.findings.access import WITHHELD, AuditEntry, DataClass, Grant
 from seamwatch.findings.action import (
     Action,
     Goal,
@@ -18,6 +19,7 @@ from seamwatch.findings.action import (
     UnitMove,
     Verdict,
 )
+from seamwatch.findings.alarms import Acknowledgement, Alarm, Condition
 from seamwatch.findings.assessment import Assessment, CaseSize, Part, Revision, Submitted
 from seamwatch.findings.cascades import Cascade, Cascades, Stage
 from seamwatch.findings.connectivity import Connectivity, CriticalLine, Island, MinimumCut
@@ -31,6 +33,7 @@ from seamwatch.findings.outages import (
     Progress,
     PruningRound,
     RankedBranch,
+    RegionPairs,
     SingleOutages,
     Violation,
 )
@@ -41,6 +44,8 @@ from seamwatch.findings.pmu import (
     PmuStatus,
     RegionSight,
     StreamStatus,
+    Trace,
+    Traces,
 )
 from seamwatch.findings.ranking import Regions, worst_first
 from seamwatch.findings.studies import (
@@ -55,14 +60,19 @@ from seamwatch.findings.studies import (
 )
 
 __all__ = [
+    "WITHHELD",
     "AcCheck",
     "AcLoading",
     "AcVoltage",
+    "Acknowledgement",
     "Action",
+    "Alarm",
     "Assessment",
+    "AuditEntry",
     "Cascade",
     "Cascades",
     "CaseSize",
+    "Condition",
     "Connectivity",
     "Contingencies",
     "ContingencyEffect",
@@ -70,9 +80,11 @@ __all__ = [
     "Cutsets",
     "DangerousPair",
     "DangerousPairs",
+    "DataClass",
     "Detection",
     "DoubleOutages",
     "Goal",
+    "Grant",
     "InterfaceFlow",
     "Island",
     "IslandingOutage",
@@ -92,6 +104,7 @@ __all__ = [
     "Reaches",
     "Reason",
     "RegionMoves",
+    "RegionPairs",
     "RegionSight",
     "Regions",
     "ResidualOverload",
@@ -104,6 +117,8 @@ __all__ = [
     "StreamStatus",
     "Submitted",
     "Switching",
+    "Trace",
+    "Traces",
     "UnitMove",
     "Verdict",
     "Violation",

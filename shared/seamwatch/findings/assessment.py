@@ -32,6 +32,7 @@ class Revision:
     """One entry of a running system's log: a case, a region's model, or changes.
 
     `notes` say which changes came too late to count, or what still overrides a new model.
+    `model_revision` is the last, up to this one, that loaded a case or a model.
     """
 
     number: int
@@ -42,6 +43,7 @@ class Revision:
     changes: tuple[Change, ...] = ()
     region: str | None = None
     notes: tuple[str, ...] = ()
+    model_revision: int = 0
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Assessment:
     part that failed, `arrived_seconds` counts from when the revision was stored, and `complete`
     says that nothing more will arrive. `stale` says that the state may have moved on unseen.
     `supposed` marks a what-if, and `dispatch_due` is the dispatch that the action is in time for.
+    `seen_regions` is set if the reader may not see everything: only their findings are here.
     """
 
     case: CaseSize | None = None
@@ -82,3 +85,4 @@ class Assessment:
     progress: Progress | None = field(default=None, compare=False)
     complete: bool = False
     stale: bool = False
+    seen_regions: tuple[str, ...] = ()

@@ -17,6 +17,7 @@ class Island:
     generation_mw: float
     tripped_generation_mw: float
     reference_bus: int
+    regions: Regions
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class CriticalLine:
     generation_mw: float
     export_mw: float
     outage_regions: Regions
+    area_regions: Regions
 
 
 @dataclass(frozen=True)

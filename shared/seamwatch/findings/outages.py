@@ -138,6 +138,15 @@ class DoubleOutages:
 
 
 @dataclass(frozen=True)
+class RegionPairs:
+    """N-2 on one region's branches alone, so that a worse overload elsewhere hides no pair."""
+
+    region: str
+    pair_count: int
+    pairs: DangerousPairs
+
+
+@dataclass(frozen=True)
 class Progress:
     """The worst that some regions' outages have shown, before all of a part is done."""
 

@@ -59,6 +59,7 @@ class StreamStatus:
     corrupt_frames: int
     dropped_frames: int
     unmapped: tuple[str, ...]
+    buses: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -67,3 +68,19 @@ class PmuStatus:
 
     streams: tuple[StreamStatus, ...]
     armed_buses: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A bus's angle, less its own mean before the onset and the median of all PMUs."""
+
+    bus: int
+    degrees: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Traces:
+    """The angles around a detection, those that moved most first. `seconds` are from its onset."""
+
+    seconds: tuple[float, ...]
+    traces: tuple[Trace, ...]

@@ -1,14 +1,16 @@
 """Findings as the JSON that the command line prints."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from seamwatch.findings import Assessment
+from seamwatch.findings import Alarm, Assessment
 
 _DECIMALS = 6
+_ALARM_SUMMARY = ("severity", "first_seen", "cleared_time", "acknowledged")
 
 
 def to_json(findings: object, **more: object) -> str:
@@ -29,8 +31,9 @@ def _assessment(assessment: Assessment) -> dict[str, Any]:
     parts = {name: part for name, part in _plain(assessment).items() if part is not None}
     document = {}
     parts.pop("progress", None)
-    if not assessment.supposed:
-        del parts["supposed"]
+    for name in ("supposed", "seen_regions"):
+        if not parts[name]:
+            del parts[name]
     if "reach" in parts:
         parts["reach"] = parts["reach"]["outages"]
     if "revision" in parts:
@@ -53,13 +56,15 @@ def _assessment(assessment: Assessment) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, float):
-        return round(value, _DECIMALS) + 0.0
+        return None if math.isnan(value) else round(value, _DECIMALS) + 0.0
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, Sequence):
         return [_plain(item) for item in value]
     if isinstance(value, datetime):
         return format_time(value)
+    if isinstance(value, Alarm):
+        return _plain({name: getattr(value, name) for name in (*vars(value), *_ALARM_SUMMARY)})
     if isinstance(value, Mapping) or is_dataclass(value):
         items = value if isinstance(value, Mapping) else vars(value)
         return {name: _plain(item) for name, item in items.items()}

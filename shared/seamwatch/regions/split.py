@@ -22,6 +22,11 @@ def view(grid: Grid, region: str) -> Grid:
     own = owned(grid, region)
     if not own.any():
         raise NotFoundError(f"no bus is in region {region}; there are {', '.join(grid.regions)}")
+    return replace(around(grid, own), name=region)
+
+
+def around(grid: Grid, own: Flags) -> Grid:
+    """Some nodes of a grid in the stated form, with their ties and the buses at the far ends."""
     seen = own.copy()
     links = {}
     for name in ("branches", "dc_lines"):
@@ -44,7 +49,6 @@ def view(grid: Grid, region: str) -> Grid:
     ids, other = set(links["branches"].id), grid.other_ratings
     return replace(
         grid,
-        name=region,
         buses=replace(grid.buses.take(positions(kept)), load_mw=load),
         units=replace(units, bus=row[units.bus]),
         switches=rewired(switches.take(positions(own[switches.from_bus] & own[switches.to_bus]))),

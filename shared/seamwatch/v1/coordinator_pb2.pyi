@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from seamwatch.v1 import alarm_pb2 as _alarm_pb2
 from seamwatch.v1 import analyzer_pb2 as _analyzer_pb2
 from seamwatch.v1 import cascade_pb2 as _cascade_pb2
 from seamwatch.v1 import grid_pb2 as _grid_pb2
@@ -24,6 +25,127 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+@_typing.final
+class ListAssessmentsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BEFORE_REVISION_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    before_revision: _builtins.int
+    """0 means from the latest."""
+    page_size: _builtins.int
+    """0 means 100. At most 1,000."""
+    def __init__(
+        self,
+        *,
+        before_revision: _builtins.int = ...,
+        page_size: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["before_revision", b"before_revision", "page_size", b"page_size"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAssessmentsRequest: _TypeAlias = ListAssessmentsRequest  # noqa: Y015
+
+@_typing.final
+class ListAssessmentsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ASSESSMENTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def assessments(self) -> _containers.RepeatedCompositeFieldContainer[Global___Assessment]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        assessments: _abc.Iterable[Global___Assessment] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessments", b"assessments"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAssessmentsResponse: _TypeAlias = ListAssessmentsResponse  # noqa: Y015
+
+@_typing.final
+class ListAlarmsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAlarmsRequest: _TypeAlias = ListAlarmsRequest  # noqa: Y015
+
+@_typing.final
+class ListAlarmsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ALARMS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def alarms(self) -> _containers.RepeatedCompositeFieldContainer[_alarm_pb2.Alarm]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        alarms: _abc.Iterable[_alarm_pb2.Alarm] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarms", b"alarms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAlarmsResponse: _TypeAlias = ListAlarmsResponse  # noqa: Y015
+
+@_typing.final
+class AcknowledgeAlarmRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    id: _builtins.int
+    source: _builtins.str
+    """Replaced by the caller's name, where it has one."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.int = ...,
+        source: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "source", b"source"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcknowledgeAlarmRequest: _TypeAlias = AcknowledgeAlarmRequest  # noqa: Y015
+
+@_typing.final
+class AcknowledgeAlarmResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcknowledgeAlarmResponse: _TypeAlias = AcknowledgeAlarmResponse  # noqa: Y015
 
 @_typing.final
 class WhatIfRequest(_message.Message):
@@ -69,12 +191,17 @@ Global___WhatIfResponse: _TypeAlias = WhatIfResponse  # noqa: Y015
 class GetAssessmentRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    REVISION_FIELD_NUMBER: _builtins.int
+    revision: _builtins.int
+    """0 means the current one. One that is not stored whole is made afresh."""
     def __init__(
         self,
+        *,
+        revision: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -225,6 +352,8 @@ class Assessment(_message.Message):
     CASCADES_FIELD_NUMBER: _builtins.int
     SUPPOSED_FIELD_NUMBER: _builtins.int
     DISPATCH_DUE_FIELD_NUMBER: _builtins.int
+    SEEN_REGIONS_FIELD_NUMBER: _builtins.int
+    REGION_PAIRS_FIELD_NUMBER: _builtins.int
     complete: _builtins.bool
     """Every part has arrived or is missing."""
     stale: _builtins.bool
@@ -281,6 +410,14 @@ class Assessment(_message.Message):
     def dispatch_due(self) -> _timestamp_pb2.Timestamp:
         """The first dispatch that the action is in time for."""
 
+    @_builtins.property
+    def seen_regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Set if the reader may not see everything: the regions whose findings are here."""
+
+    @_builtins.property
+    def region_pairs(self) -> _containers.RepeatedCompositeFieldContainer[_pruner_pb2.RegionPairs]:
+        """What each utility's `n2` is drawn from. Only with TLS."""
+
     def __init__(
         self,
         *,
@@ -302,10 +439,12 @@ class Assessment(_message.Message):
         cascades: _cascade_pb2.Cascades | None = ...,
         supposed: _abc.Iterable[_grid_pb2.Change] | None = ...,
         dispatch_due: _timestamp_pb2.Timestamp | None = ...,
+        seen_regions: _abc.Iterable[_builtins.str] | None = ...,
+        region_pairs: _abc.Iterable[_pruner_pb2.RegionPairs] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "cascades", b"cascades", "case", b"case", "connectivity", b"connectivity", "contingencies", b"contingencies", "cutsets", b"cutsets", "dispatch_due", b"dispatch_due", "n1", b"n1", "n2", b"n2", "progress", b"progress", "reach", b"reach", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "arrived_seconds", b"arrived_seconds", "cascades", b"cascades", "case", b"case", "complete", b"complete", "connectivity", b"connectivity", "contingencies", b"contingencies", "cutsets", b"cutsets", "dispatch_due", b"dispatch_due", "missing", b"missing", "n1", b"n1", "n2", b"n2", "progress", b"progress", "reach", b"reach", "revision", b"revision", "seconds", b"seconds", "stale", b"stale", "supposed", b"supposed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "arrived_seconds", b"arrived_seconds", "cascades", b"cascades", "case", b"case", "complete", b"complete", "connectivity", b"connectivity", "contingencies", b"contingencies", "cutsets", b"cutsets", "dispatch_due", b"dispatch_due", "missing", b"missing", "n1", b"n1", "n2", b"n2", "progress", b"progress", "reach", b"reach", "region_pairs", b"region_pairs", "revision", b"revision", "seconds", b"seconds", "seen_regions", b"seen_regions", "stale", b"stale", "supposed", b"supposed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

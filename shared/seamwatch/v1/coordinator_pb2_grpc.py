@@ -50,6 +50,21 @@ class CoordinatorServiceStub:
                 request_serializer=seamwatch_dot_v1_dot_coordinator__pb2.WhatIfRequest.SerializeToString,
                 response_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.WhatIfResponse.FromString,
                 _registered_method=True)
+        self.ListAssessments = channel.unary_unary(
+                '/seamwatch.v1.CoordinatorService/ListAssessments',
+                request_serializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAssessmentsRequest.SerializeToString,
+                response_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAssessmentsResponse.FromString,
+                _registered_method=True)
+        self.ListAlarms = channel.unary_unary(
+                '/seamwatch.v1.CoordinatorService/ListAlarms',
+                request_serializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAlarmsRequest.SerializeToString,
+                response_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAlarmsResponse.FromString,
+                _registered_method=True)
+        self.AcknowledgeAlarm = channel.unary_unary(
+                '/seamwatch.v1.CoordinatorService/AcknowledgeAlarm',
+                request_serializer=seamwatch_dot_v1_dot_coordinator__pb2.AcknowledgeAlarmRequest.SerializeToString,
+                response_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.AcknowledgeAlarmResponse.FromString,
+                _registered_method=True)
 
 
 class CoordinatorServiceServicer:
@@ -57,7 +72,8 @@ class CoordinatorServiceServicer:
     """
 
     def GetAssessment(self, request, context):
-        """The current assessment, as far as it has got. FAILED_PRECONDITION before the first.
+        """The current assessment, as far as it has got, or a whole past one.
+        FAILED_PRECONDITION before the first.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -72,6 +88,27 @@ class CoordinatorServiceServicer:
 
     def WhatIf(self, request, context):
         """A whole assessment of the latest revision with some changes supposed. Nothing is stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListAssessments(self, request, context):
+        """An outline of each stored assessment: its revision, its minimum cuts, and whether it is whole.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListAlarms(self, request, context):
+        """Every alarm that lasts, and the last 100 that have cleared.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AcknowledgeAlarm(self, request, context):
+        """For the caller's own organization. It is safe to repeat.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -94,6 +131,21 @@ def add_CoordinatorServiceServicer_to_server(servicer, server):
                     servicer.WhatIf,
                     request_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.WhatIfRequest.FromString,
                     response_serializer=seamwatch_dot_v1_dot_coordinator__pb2.WhatIfResponse.SerializeToString,
+            ),
+            'ListAssessments': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListAssessments,
+                    request_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAssessmentsRequest.FromString,
+                    response_serializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAssessmentsResponse.SerializeToString,
+            ),
+            'ListAlarms': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListAlarms,
+                    request_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAlarmsRequest.FromString,
+                    response_serializer=seamwatch_dot_v1_dot_coordinator__pb2.ListAlarmsResponse.SerializeToString,
+            ),
+            'AcknowledgeAlarm': grpc.unary_unary_rpc_method_handler(
+                    servicer.AcknowledgeAlarm,
+                    request_deserializer=seamwatch_dot_v1_dot_coordinator__pb2.AcknowledgeAlarmRequest.FromString,
+                    response_serializer=seamwatch_dot_v1_dot_coordinator__pb2.AcknowledgeAlarmResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -178,6 +230,87 @@ class CoordinatorService:
             '/seamwatch.v1.CoordinatorService/WhatIf',
             seamwatch_dot_v1_dot_coordinator__pb2.WhatIfRequest.SerializeToString,
             seamwatch_dot_v1_dot_coordinator__pb2.WhatIfResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListAssessments(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seamwatch.v1.CoordinatorService/ListAssessments',
+            seamwatch_dot_v1_dot_coordinator__pb2.ListAssessmentsRequest.SerializeToString,
+            seamwatch_dot_v1_dot_coordinator__pb2.ListAssessmentsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListAlarms(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seamwatch.v1.CoordinatorService/ListAlarms',
+            seamwatch_dot_v1_dot_coordinator__pb2.ListAlarmsRequest.SerializeToString,
+            seamwatch_dot_v1_dot_coordinator__pb2.ListAlarmsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AcknowledgeAlarm(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seamwatch.v1.CoordinatorService/AcknowledgeAlarm',
+            seamwatch_dot_v1_dot_coordinator__pb2.AcknowledgeAlarmRequest.SerializeToString,
+            seamwatch_dot_v1_dot_coordinator__pb2.AcknowledgeAlarmResponse.FromString,
             options,
             channel_credentials,
             insecure,

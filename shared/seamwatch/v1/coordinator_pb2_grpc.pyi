@@ -17,11 +17,19 @@ class CoordinatorServiceStub:
 
     def __init__(self, channel: _grpc.Channel) -> None: ...
     GetAssessment: _grpc.UnaryUnaryMultiCallable[_coordinator_pb2.GetAssessmentRequest, _coordinator_pb2.GetAssessmentResponse]
-    """The current assessment, as far as it has got. FAILED_PRECONDITION before the first."""
+    """The current assessment, as far as it has got, or a whole past one.
+    FAILED_PRECONDITION before the first.
+    """
     WatchAssessments: _grpc.UnaryStreamMultiCallable[_coordinator_pb2.WatchAssessmentsRequest, _coordinator_pb2.WatchAssessmentsResponse]
     """The current assessment, then each part as it arrives. A slow reader skips to the newest."""
     WhatIf: _grpc.UnaryUnaryMultiCallable[_coordinator_pb2.WhatIfRequest, _coordinator_pb2.WhatIfResponse]
     """A whole assessment of the latest revision with some changes supposed. Nothing is stored."""
+    ListAssessments: _grpc.UnaryUnaryMultiCallable[_coordinator_pb2.ListAssessmentsRequest, _coordinator_pb2.ListAssessmentsResponse]
+    """An outline of each stored assessment: its revision, its minimum cuts, and whether it is whole."""
+    ListAlarms: _grpc.UnaryUnaryMultiCallable[_coordinator_pb2.ListAlarmsRequest, _coordinator_pb2.ListAlarmsResponse]
+    """Every alarm that lasts, and the last 100 that have cleared."""
+    AcknowledgeAlarm: _grpc.UnaryUnaryMultiCallable[_coordinator_pb2.AcknowledgeAlarmRequest, _coordinator_pb2.AcknowledgeAlarmResponse]
+    """For the caller's own organization. It is safe to repeat."""
 
 class CoordinatorServiceServicer(metaclass=_abc_1.ABCMeta):
     """Assesses the newest revision. Work on a revision is dropped once a newer one is stored."""
@@ -32,7 +40,9 @@ class CoordinatorServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _coordinator_pb2.GetAssessmentRequest,
         context: _grpc.ServicerContext,
     ) -> _coordinator_pb2.GetAssessmentResponse:
-        """The current assessment, as far as it has got. FAILED_PRECONDITION before the first."""
+        """The current assessment, as far as it has got, or a whole past one.
+        FAILED_PRECONDITION before the first.
+        """
 
     @_abc_1.abstractmethod
     def WatchAssessments(
@@ -49,5 +59,29 @@ class CoordinatorServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _coordinator_pb2.WhatIfResponse:
         """A whole assessment of the latest revision with some changes supposed. Nothing is stored."""
+
+    @_abc_1.abstractmethod
+    def ListAssessments(
+        self,
+        request: _coordinator_pb2.ListAssessmentsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _coordinator_pb2.ListAssessmentsResponse:
+        """An outline of each stored assessment: its revision, its minimum cuts, and whether it is whole."""
+
+    @_abc_1.abstractmethod
+    def ListAlarms(
+        self,
+        request: _coordinator_pb2.ListAlarmsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _coordinator_pb2.ListAlarmsResponse:
+        """Every alarm that lasts, and the last 100 that have cleared."""
+
+    @_abc_1.abstractmethod
+    def AcknowledgeAlarm(
+        self,
+        request: _coordinator_pb2.AcknowledgeAlarmRequest,
+        context: _grpc.ServicerContext,
+    ) -> _coordinator_pb2.AcknowledgeAlarmResponse:
+        """For the caller's own organization. It is safe to repeat."""
 
 def add_CoordinatorServiceServicer_to_server(servicer: CoordinatorServiceServicer, server: _grpc.Server) -> None: ...

@@ -45,6 +45,11 @@ class DetectorServiceStub:
                 request_serializer=seamwatch_dot_v1_dot_detector__pb2.GetStatusRequest.SerializeToString,
                 response_deserializer=seamwatch_dot_v1_dot_detector__pb2.GetStatusResponse.FromString,
                 _registered_method=True)
+        self.GetTraces = channel.unary_unary(
+                '/seamwatch.v1.DetectorService/GetTraces',
+                request_serializer=seamwatch_dot_v1_dot_detector__pb2.GetTracesRequest.SerializeToString,
+                response_deserializer=seamwatch_dot_v1_dot_detector__pb2.GetTracesResponse.FromString,
+                _registered_method=True)
 
 
 class DetectorServiceServicer:
@@ -65,6 +70,13 @@ class DetectorServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetTraces(self, request, context):
+        """The angles around a detection. The last 32 are kept, in memory. NOT_FOUND for any other.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_DetectorServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -77,6 +89,11 @@ def add_DetectorServiceServicer_to_server(servicer, server):
                     servicer.GetStatus,
                     request_deserializer=seamwatch_dot_v1_dot_detector__pb2.GetStatusRequest.FromString,
                     response_serializer=seamwatch_dot_v1_dot_detector__pb2.GetStatusResponse.SerializeToString,
+            ),
+            'GetTraces': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetTraces,
+                    request_deserializer=seamwatch_dot_v1_dot_detector__pb2.GetTracesRequest.FromString,
+                    response_serializer=seamwatch_dot_v1_dot_detector__pb2.GetTracesResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +151,33 @@ class DetectorService:
             '/seamwatch.v1.DetectorService/GetStatus',
             seamwatch_dot_v1_dot_detector__pb2.GetStatusRequest.SerializeToString,
             seamwatch_dot_v1_dot_detector__pb2.GetStatusResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetTraces(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seamwatch.v1.DetectorService/GetTraces',
+            seamwatch_dot_v1_dot_detector__pb2.GetTracesRequest.SerializeToString,
+            seamwatch_dot_v1_dot_detector__pb2.GetTracesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -20,6 +20,8 @@ class DetectorServiceStub:
     """Angles from a source that does not speak C37.118. Each call is one stream."""
     GetStatus: _grpc.UnaryUnaryMultiCallable[_detector_pb2.GetStatusRequest, _detector_pb2.GetStatusResponse]
     """How each stream is doing."""
+    GetTraces: _grpc.UnaryUnaryMultiCallable[_detector_pb2.GetTracesRequest, _detector_pb2.GetTracesResponse]
+    """The angles around a detection. The last 32 are kept, in memory. NOT_FOUND for any other."""
 
 class DetectorServiceServicer(metaclass=_abc_1.ABCMeta):
     """Reads synchrophasors, names line outages, and reports them to the topology service as evidence."""
@@ -39,5 +41,13 @@ class DetectorServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _detector_pb2.GetStatusResponse:
         """How each stream is doing."""
+
+    @_abc_1.abstractmethod
+    def GetTraces(
+        self,
+        request: _detector_pb2.GetTracesRequest,
+        context: _grpc.ServicerContext,
+    ) -> _detector_pb2.GetTracesResponse:
+        """The angles around a detection. The last 32 are kept, in memory. NOT_FOUND for any other."""
 
 def add_DetectorServiceServicer_to_server(servicer: DetectorServiceServicer, server: _grpc.Server) -> None: ...

@@ -1098,6 +1098,7 @@ class Revision(_message.Message):
     CHANGES_FIELD_NUMBER: _builtins.int
     REGION_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    MODEL_REVISION_FIELD_NUMBER: _builtins.int
     number: _builtins.int
     """Counts from 1, with no gaps."""
     source: _builtins.str
@@ -1106,6 +1107,8 @@ class Revision(_message.Message):
     """Set if a case was loaded."""
     region: _builtins.str
     """Set if the case is one region's model."""
+    model_revision: _builtins.int
+    """The last revision, up to this one, that loaded a case or a model."""
     @_builtins.property
     def event_time(self) -> _timestamp_pb2.Timestamp:
         """When it happened, by the source's account."""
@@ -1133,10 +1136,11 @@ class Revision(_message.Message):
         changes: _abc.Iterable[Global___Change] | None = ...,
         region: _builtins.str | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        model_revision: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_case_name", b"_case_name", "_region", b"_region", "case_name", b"case_name", "event_time", b"event_time", "recorded_time", b"recorded_time", "region", b"region"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_case_name", b"_case_name", "_region", b"_region", "case_name", b"case_name", "changes", b"changes", "event_time", b"event_time", "notes", b"notes", "number", b"number", "recorded_time", b"recorded_time", "region", b"region", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_case_name", b"_case_name", "_region", b"_region", "case_name", b"case_name", "changes", b"changes", "event_time", b"event_time", "model_revision", b"model_revision", "notes", b"notes", "number", b"number", "recorded_time", b"recorded_time", "region", b"region", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__case_name: _TypeAlias = _typing.Literal["case_name"]  # noqa: Y015
     _WhichOneofArgType__case_name: _TypeAlias = _typing.Literal["_case_name", b"_case_name"]  # noqa: Y015

@@ -27,8 +27,11 @@ class ScreenOutagesRequest(_message.Message):
     REVISION_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
     SUPPOSED_FIELD_NUMBER: _builtins.int
+    BY_REGION_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """0 means the latest."""
+    by_region: _builtins.bool
+    """Send `region_pairs` with N-2."""
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[_grid_pb2.Change]:
         """What has just happened. Its regions are screened first, and each opened branch gets its reach."""
@@ -43,10 +46,11 @@ class ScreenOutagesRequest(_message.Message):
         revision: _builtins.int = ...,
         changes: _abc.Iterable[_grid_pb2.Change] | None = ...,
         supposed: _abc.Iterable[_grid_pb2.Change] | None = ...,
+        by_region: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "revision", b"revision", "supposed", b"supposed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_region", b"by_region", "changes", b"changes", "revision", b"revision", "supposed", b"supposed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -110,6 +114,7 @@ class ScreenOutagesResponse(_message.Message):
     REACH_FIELD_NUMBER: _builtins.int
     PROGRESS_FIELD_NUMBER: _builtins.int
     SECONDS_FIELD_NUMBER: _builtins.int
+    REGION_PAIRS_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     seconds: _builtins.float
     @_builtins.property
@@ -126,6 +131,8 @@ class ScreenOutagesResponse(_message.Message):
 
     @_builtins.property
     def progress(self) -> Global___Progress: ...
+    @_builtins.property
+    def region_pairs(self) -> _containers.RepeatedCompositeFieldContainer[Global___RegionPairs]: ...
     def __init__(
         self,
         *,
@@ -136,16 +143,45 @@ class ScreenOutagesResponse(_message.Message):
         reach: Global___Reaches | None = ...,
         progress: Global___Progress | None = ...,
         seconds: _builtins.float = ...,
+        region_pairs: _abc.Iterable[Global___RegionPairs] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["contingencies", b"contingencies", "n1", b"n1", "n2", b"n2", "part", b"part", "progress", b"progress", "reach", b"reach"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["contingencies", b"contingencies", "n1", b"n1", "n2", b"n2", "part", b"part", "progress", b"progress", "reach", b"reach", "revision", b"revision", "seconds", b"seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["contingencies", b"contingencies", "n1", b"n1", "n2", b"n2", "part", b"part", "progress", b"progress", "reach", b"reach", "region_pairs", b"region_pairs", "revision", b"revision", "seconds", b"seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_part: _TypeAlias = _typing.Literal["n1", "n2", "contingencies", "reach", "progress"]  # noqa: Y015
     _WhichOneofArgType_part: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_part) -> _WhichOneofReturnType_part | None: ...
 
 Global___ScreenOutagesResponse: _TypeAlias = ScreenOutagesResponse  # noqa: Y015
+
+@_typing.final
+class RegionPairs(_message.Message):
+    """N-2 on one region's branches alone, so that a worse overload elsewhere hides no pair from it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REGION_FIELD_NUMBER: _builtins.int
+    PAIR_COUNT_FIELD_NUMBER: _builtins.int
+    PAIRS_FIELD_NUMBER: _builtins.int
+    region: _builtins.str
+    pair_count: _builtins.int
+    @_builtins.property
+    def pairs(self) -> Global___DangerousPairs: ...
+    def __init__(
+        self,
+        *,
+        region: _builtins.str = ...,
+        pair_count: _builtins.int = ...,
+        pairs: Global___DangerousPairs | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["pairs", b"pairs"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pair_count", b"pair_count", "pairs", b"pairs", "region", b"region"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RegionPairs: _TypeAlias = RegionPairs  # noqa: Y015
 
 @_typing.final
 class SingleOutages(_message.Message):

@@ -229,7 +229,9 @@ class ReportChangesRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     EVENT_TIME_FIELD_NUMBER: _builtins.int
     source: _builtins.str
-    """A region's name counts as a sign of life from it, and ids are then in its own bus numbers."""
+    """Replaced by the caller's name, where it has one.
+    A region's name counts as a sign of life from it, and ids are then in its own bus numbers.
+    """
     request_id: _builtins.str
     """A retry with the same id is stored once. Empty means that every call is stored."""
     @_builtins.property
@@ -564,12 +566,15 @@ class Island(_message.Message):
     GENERATION_MW_FIELD_NUMBER: _builtins.int
     TRIPPED_GENERATION_MW_FIELD_NUMBER: _builtins.int
     REFERENCE_BUS_FIELD_NUMBER: _builtins.int
+    REGIONS_FIELD_NUMBER: _builtins.int
     buses: _builtins.int
     load_mw: _builtins.float
     unserved_mw: _builtins.float
     generation_mw: _builtins.float
     tripped_generation_mw: _builtins.float
     reference_bus: _builtins.int
+    @_builtins.property
+    def regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -579,10 +584,11 @@ class Island(_message.Message):
         generation_mw: _builtins.float = ...,
         tripped_generation_mw: _builtins.float = ...,
         reference_bus: _builtins.int = ...,
+        regions: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["buses", b"buses", "generation_mw", b"generation_mw", "load_mw", b"load_mw", "reference_bus", b"reference_bus", "tripped_generation_mw", b"tripped_generation_mw", "unserved_mw", b"unserved_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buses", b"buses", "generation_mw", b"generation_mw", "load_mw", b"load_mw", "reference_bus", b"reference_bus", "regions", b"regions", "tripped_generation_mw", b"tripped_generation_mw", "unserved_mw", b"unserved_mw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -601,6 +607,7 @@ class CriticalLine(_message.Message):
     GENERATION_MW_FIELD_NUMBER: _builtins.int
     EXPORT_MW_FIELD_NUMBER: _builtins.int
     OUTAGE_REGIONS_FIELD_NUMBER: _builtins.int
+    AREA_REGIONS_FIELD_NUMBER: _builtins.int
     branch: _builtins.str
     island_buses: _builtins.int
     new: _builtins.bool
@@ -610,6 +617,8 @@ class CriticalLine(_message.Message):
     export_mw: _builtins.float
     @_builtins.property
     def outage_regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def area_regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -620,10 +629,11 @@ class CriticalLine(_message.Message):
         generation_mw: _builtins.float = ...,
         export_mw: _builtins.float = ...,
         outage_regions: _abc.Iterable[_builtins.str] | None = ...,
+        area_regions: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "export_mw", b"export_mw", "generation_mw", b"generation_mw", "island_buses", b"island_buses", "load_mw", b"load_mw", "new", b"new", "outage_regions", b"outage_regions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area_regions", b"area_regions", "branch", b"branch", "export_mw", b"export_mw", "generation_mw", b"generation_mw", "island_buses", b"island_buses", "load_mw", b"load_mw", "new", b"new", "outage_regions", b"outage_regions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -2,15 +2,19 @@
 
 import ipaddress
 import json
+import re
+from typing import Any
 
 import grpc
 
 from seamwatch import limits
 from seamwatch.errors import InputError
+from seamwatch.wire.tls import SERVICE_NAME, Credentials
 
 SERVICES = ("coordinator", "topology", "analyzer", "pruner", "optimizer", "detector")
 FIRST_PORT = 7600
 HEARTBEAT_SECONDS = 1.0
+READER_HEADER = "seamwatch-reader-bin"
 
 _KEEPALIVE_MS = 5000
 
@@ -31,6 +35,7 @@ _CHANNEL_OPTIONS = [
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.dns_min_time_between_resolutions_ms", 1000),
     ("grpc.use_local_subchannel_pool", 1),
 ]
 _RETRIES = {
@@ -59,14 +64,41 @@ def split_address(address: str) -> tuple[str, int]:
     return host, int(port)
 
 
-def connect(address: str) -> grpc.Channel:
-    """Replicas are separated by commas. They take calls in turn, and stand in for each other."""
+def connect(address: str, tls: Credentials | None = None) -> grpc.Channel:
+    """Replicas take calls in turn, and stand in for each other.
+
+    They are a name's several addresses, or IP addresses separated by commas.
+    """
     replicas = [split_address(each.strip()) for each in address.split(",")]
-    if len(replicas) == 1:
-        return grpc.insecure_channel(address, _CHANNEL_OPTIONS)
-    target = ",".join(f"{_ipv4(host)}:{port}" for host, port in replicas)
-    balanced = ("grpc.service_config", json.dumps(_AMONG_REPLICAS))
-    return grpc.insecure_channel(f"ipv4:{target}", [*_CHANNEL_OPTIONS, balanced])
+    options: list[tuple[str, Any]] = [*_CHANNEL_OPTIONS]
+    if len(replicas) > 1:
+        address = "ipv4:" + ",".join(f"{_ipv4(host)}:{port}" for host, port in replicas)
+    if len(replicas) > 1 or re.fullmatch(r"(?!localhost$)[a-zA-Z][\w.-]*", replicas[0][0]):
+        options.append(("grpc.service_config", json.dumps(_AMONG_REPLICAS)))
+    if tls is None:
+        return grpc.insecure_channel(address, options)
+    options.append(("grpc.default_authority", SERVICE_NAME))
+    return grpc.secure_channel(address, tls.for_channel(), options)
+
+
+def on_behalf(channel: grpc.Channel, reader: bytes) -> grpc.Channel:
+    """The same link, on which every call says whom it is made for."""
+    return grpc.intercept_channel(channel, _OnBehalf(reader))
+
+
+class _OnBehalf(grpc.UnaryUnaryClientInterceptor, grpc.UnaryStreamClientInterceptor):
+    def __init__(self, reader: bytes) -> None:
+        self._metadata = ((READER_HEADER, reader),)
+
+    def intercept_unary_unary(
+        self, continuation: Any, client_call_details: Any, request: Any
+    ) -> Any:
+        return continuation(client_call_details._replace(metadata=self._metadata), request)
+
+    def intercept_unary_stream(
+        self, continuation: Any, client_call_details: Any, request: Any
+    ) -> Any:
+        return self.intercept_unary_unary(continuation, client_call_details, request)
 
 
 def _ipv4(host: str) -> str:

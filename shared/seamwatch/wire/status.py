@@ -1,5 +1,6 @@
 """Errors as gRPC statuses, and back. A status's `ErrorInfo` gives the exact kind."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import cast
@@ -13,10 +14,12 @@ from seamwatch import errors
 
 _KINDS: dict[str, tuple[type[errors.SeamwatchError], grpc.StatusCode]] = {
     "NOT_FOUND": (errors.NotFoundError, grpc.StatusCode.NOT_FOUND),
+    "REFUSED": (errors.RefusedError, grpc.StatusCode.PERMISSION_DENIED),
     "BAD_INPUT": (errors.InputError, grpc.StatusCode.INVALID_ARGUMENT),
     "NO_CASE": (errors.NoCaseError, grpc.StatusCode.FAILED_PRECONDITION),
     "UNSOLVABLE": (errors.UnsolvableError, grpc.StatusCode.FAILED_PRECONDITION),
     "CANCELLED": (errors.CancelledError, grpc.StatusCode.CANCELLED),
+    "BUSY": (errors.BusyError, grpc.StatusCode.RESOURCE_EXHAUSTED),
     "UNREACHABLE": (errors.UnreachableError, grpc.StatusCode.UNAVAILABLE),
     "FAILED": (errors.ServiceError, grpc.StatusCode.INTERNAL),
 }
@@ -49,10 +52,19 @@ def _from_call(call: grpc.Call, peer: str) -> errors.SeamwatchError:
         return _KINDS[info.reason][0](status.message)
     match call.code():
         case grpc.StatusCode.UNAVAILABLE | grpc.StatusCode.CANCELLED:
-            return errors.UnreachableError(f"cannot reach {peer}")
+            return errors.UnreachableError(f"cannot reach {peer}{_hint(call.details() or '')}")
         case grpc.StatusCode.DEADLINE_EXCEEDED:
             return errors.ServiceError(f"{peer} did not answer in time")
         case grpc.StatusCode.UNIMPLEMENTED:
             return errors.ServiceError(f"{peer} is another kind of service; check the address")
         case _:
             return errors.ServiceError(f"{peer} failed: {call.details()}")
+
+
+def _hint(details: str) -> str:
+    """A server that turns a certificate down only hangs up."""
+    if "failed to connect" not in details or "refused" in details:
+        return ""
+    if re.search("handshake|ssl|tls|closed|reset|peer name", details, re.IGNORECASE):
+        return "; if it uses TLS, give --tls with a certificate from its authority, and else do not"
+    return ""

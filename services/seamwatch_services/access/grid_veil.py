@@ -1,0 +1,204 @@
+"""A grid, and its changes, as one reader may see them."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+
+from seamwatch.arrays import Flags, positions
+from seamwatch.errors import InputError
+from seamwatch.findings import WITHHELD, DataClass, Regions, Revision
+from seamwatch.findings.access import party_of
+from seamwatch.grid.changes import (
+    BranchRating,
+    BranchStatus,
+    BusLoad,
+    Change,
+    Evidence,
+    RegionStatus,
+    SwitchStatus,
+    UnitOutput,
+    UnitStatus,
+)
+from seamwatch.grid.model import Grid
+from seamwatch.grid.tables import Cost
+from seamwatch.regions.ownership import regions_of
+from seamwatch.regions.split import around
+from seamwatch_services.access.sight import Sight
+
+# Every column, under what it takes to see it, with what stands in otherwise. "listed" goes with the
+# equipment itself, "placed" is for a bus that is known or at the end of an agreed tie, and "own" is
+# never shared. A column that is not here makes every filtered read fail.
+_COLUMNS: dict[str, dict[str, dict[str, Any]]] = {
+    "buses": {
+        "listed": dict.fromkeys(["number", "region"]),
+        "placed": {"name": "", "base_kv": 0, "area": 0, "latitude": np.nan, "longitude": np.nan},
+        "network": {"owner": "", "zone": 1, "is_reference": False, "shunt_mvar": 0}
+        | {"min_voltage_pu": 0.9, "max_voltage_pu": 1.1},
+        "flows": {"load_mw": 0, "load_mvar": 0, "voltage_pu": 1},
+    },
+    "branches": {
+        "listed": dict.fromkeys(["id", "from_bus", "to_bus", "name", "transformer"]),
+        "statuses": {"closed": True, "closed_as_read": True},
+        "network": {"reactance_pu": np.nan, "resistance_pu": 0, "charging_pu": 0, "tap": 1}
+        | {"shift_degrees": 0, "rating_a_mw": 0, "rating_b_mw": 0, "rating_c_mw": 0, "owner": ""},
+    },
+    "switches": {
+        "listed": dict.fromkeys(["id", "from_bus", "to_bus", "name"]),
+        "statuses": {"closed": True, "closed_as_read": True},
+    },
+    "dc_lines": {
+        "listed": dict.fromkeys(["from_bus", "to_bus"]),
+        "statuses": {"closed": True},
+        "flows": {"sent_mw": 0, "received_mw": 0},
+    },
+    "units": {
+        "listed": dict.fromkeys(["id", "bus"]),
+        "statuses": {"online": True},
+        "network": {"owner": "", "stiffness_mw": 0},
+        "flows": {"output_mw": 0, "voltage_pu": 1},
+        "own": {"cost": Cost(), "min_mw": 0, "max_mw": 0, "ramp_mw_per_minute": 0},
+    },
+}
+_CHANGES: dict[type, DataClass] = {
+    BranchStatus: "statuses",
+    SwitchStatus: "statuses",
+    UnitStatus: "statuses",
+    UnitOutput: "flows",
+    BusLoad: "flows",
+    BranchRating: "network",
+}
+
+
+class GridVeil:
+    """`model` says whose each thing is. What it does not hold is nobody's, and so is hidden."""
+
+    def __init__(self, sight: Sight, model: Grid) -> None:
+        self.sight, self._model = sight, model
+
+    def regions(self, change: Change) -> Regions:
+        with suppress(InputError):
+            return regions_of(self._model, change)
+        return ()
+
+    def branch_regions(self, branch: str) -> Regions:
+        return self.regions(BranchStatus(branch, closed=False))
+
+    def bus_regions(self, bus: int) -> Regions:
+        return self.regions(BusLoad(bus, 0))
+
+    def branch(self, branch: str) -> str:
+        return branch if self.sight.knows(self.branch_regions(branch)) else WITHHELD
+
+    def bus(self, bus: int) -> int:
+        return bus if self.sight.knows(self.bus_regions(bus)) else 0
+
+    def changes(self, changes: Iterable[Change]) -> tuple[Change, ...]:
+        return tuple(filter(None, map(self._change, changes)))
+
+    def evidence(self, found: Evidence) -> Evidence | None:
+        """Also a neighbour's, unnamed, if one of the reader's branches is a candidate."""
+
+        def named(branch: str) -> str:
+            return branch if self.sight.has("pmu", self.branch_regions(branch)) else WITHHELD
+
+        candidates = tuple(replace(each, branch=named(each.branch)) for each in found.candidates)
+        shown = replace(found, branch=named(found.branch), candidates=candidates)
+        return (
+            shown if {shown.branch, *(each.branch for each in candidates)} != {WITHHELD} else None
+        )
+
+    def revision(self, revision: Revision) -> Revision:
+        """One that it may see nothing of keeps its number and stored time, so no log has gaps."""
+        changes, is_own = self.changes(revision.changes), self.sight.owns([revision.region or ""])
+        party = party_of(revision.source)
+        if party == self.sight.name:
+            return replace(revision, changes=changes)
+        if changes or revision.case_name is not None:
+            name = revision.case_name if is_own or not revision.region else revision.region
+            return replace(revision, source=party, case_name=name, changes=changes, notes=())
+        stored = revision.recorded_time
+        return Revision(
+            revision.number, WITHHELD, stored, stored, model_revision=revision.model_revision
+        )
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The regions that it knows, with the buses at the far ends of their ties."""
+        whole, sight = self._model, self.sight
+        stated = whole.stated
+        known = _among(stated.buses.region, sight.known)
+        # A breaker at the far end of a tie is not shown, but its effect is.
+        inside = known[stated.branches.from_bus] & known[stated.branches.to_bus]
+        closed = np.where(inside, stated.branches.closed, whole.branches.closed)
+        part = around(replace(stated, branches=replace(stated.branches, closed=closed)), known)
+        listed = _among(part.buses.region, sight.known)[part.units.bus]
+        part = replace(part, units=part.units.take(positions(listed)))
+        rated = [sight.has("network", self.branch_regions(b)) for b in part.other_ratings.branch]
+        return Grid(
+            name=whole.name,
+            base_mva=whole.base_mva,
+            **{name: self._table(part, name) for name in _COLUMNS},
+            other_ratings=part.other_ratings.take(positions(np.array(rated, bool))),
+            balance=whole.balance,
+            emergency_rating=whole.emergency_rating,
+            watched_buses=tuple(filter(self.bus, whole.watched_buses)),
+            notes=(self._caveat(),),
+            conflicts=tuple(each for each in whole.conflicts if sight.owns(each.regions)),
+            stale_regions=whole.stale_regions,
+            evidence=tuple(filter(None, map(self.evidence, whole.evidence))),
+        ).switched()
+
+    def _change(self, change: Change) -> Change | None:
+        if isinstance(change, Evidence):
+            return self.evidence(change)
+        if isinstance(change, RegionStatus):
+            return change
+        return change if self.sight.has(_CHANGES[type(change)], self.regions(change)) else None
+
+    def _table(self, part: Grid, name: str) -> Any:
+        table, columns = getattr(part, name), {}
+        ends = [getattr(table, end) for end in ("bus", "from_bus", "to_bus") if hasattr(table, end)]
+        for need, blanks in _COLUMNS[name].items():
+            allowed = self._allowed(part, need)
+            allowed = np.any([allowed[end] for end in ends], axis=0) if ends else allowed
+            for column, blank in blanks.items():
+                columns[column] = _blanked(getattr(table, column), allowed, blank)
+        return type(table)(**{each.name: columns[each.name] for each in fields(table)})
+
+    def _allowed(self, part: Grid, need: Any) -> Flags:
+        regions, sight = part.buses.region, self.sight
+        if need == "listed":
+            return np.ones(len(regions), np.bool_)
+        if need != "placed":
+            return _among(regions, sight.own if need == "own" else sight.sharing(need))
+        # Or listing a tie to any bus would tell its name and place.
+        dangling = {each.element for each in self._model.conflicts if each.kind == "dangling tie"}
+        placed, agreed = _among(regions, sight.known), ~_among(part.branches.id, dangling)
+        placed[part.branches.from_bus[agreed]] = placed[part.branches.to_bus[agreed]] = True
+        return placed
+
+    def _caveat(self) -> str:
+        shared = [
+            f"{region}'s {', '.join(classes)}"
+            for region in sorted(self.sight.known - self.sight.own)
+            if (classes := [each for each in get_args(DataClass) if self.sight.has(each, [region])])
+        ]
+        parts = "; ".join([", ".join(sorted(self.sight.own)), *shared])
+        return f"Only what {self.sight.name} may see: {parts}. The rest is blank or left out."
+
+
+def _among(names: Iterable[str], chosen: Iterable[str]) -> Flags:
+    wanted = set(chosen)
+    return np.array([name in wanted for name in names], np.bool_)
+
+
+def _blanked(values: Any, allowed: Flags, blank: Any) -> Any:
+    if allowed.all():
+        return values
+    if isinstance(values, np.ndarray):
+        return np.where(allowed, values, blank)
+    return [value if shown else blank for value, shown in zip(values, allowed, strict=True)]

@@ -1,0 +1,143 @@
+"""Holding every call to its rule."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import grpc
+
+from seamwatch.errors import BusyError, InputError, NoCaseError, RefusedError, SeamwatchError
+from seamwatch.wire.channels import READER_HEADER
+from seamwatch.wire.tls import Credentials
+from seamwatch_services.access.books import Books
+from seamwatch_services.access.certificates import Holder, Revocations, holder_of
+from seamwatch_services.access.checks import Visit
+from seamwatch_services.access.findings_veil import harmless
+from seamwatch_services.access.pace import Pace
+from seamwatch_services.access.reader import LOCAL, SERVICE, Reader
+from seamwatch_services.access.rules import CONSOLE, RULES, Rule
+from seamwatch_services.access.sight import Sight
+
+Method = Callable[[Any, grpc.ServicerContext], Any]
+
+_BUS = re.compile(r"(?<=bus )\d+|\b\d+(?=-\w)(?!-\d\d-\d\d )|(?<=\d-)\d+(?=-\w)(?!-\d\d )")
+_LONGEST_DETAIL = 600
+
+
+class Guard:
+    """Without TLS a caller is local and may do anything, unless it says whom it acts for."""
+
+    def __init__(self, books: Books, tls: Credentials | None, rate: float) -> None:
+        self._books, self._pace = books, Pace(rate)
+        self._revocations = tls and Revocations(tls)
+
+    def answer(self, name: str, method: Method, request: Any, context: grpc.ServicerContext) -> Any:
+        with self._admitted(name, context) as call:
+            is_stream = isinstance(request, Iterator)
+            request = map(call.checked, request) if is_stream else call.checked(request)
+            with call.discreetly():
+                answer = method(request, context)
+                return call.shown(call.visit(), request, answer)
+
+    def stream(
+        self, name: str, method: Method, request: Any, context: grpc.ServicerContext
+    ) -> Iterator[Any]:
+        with self._admitted(name, context) as call:
+            request = call.checked(request)
+            with call.discreetly():
+                while True:
+                    began = call.visit()
+                    for answer in method(request, context):
+                        if (visit := call.visit()) != began and call.rule.restarts:
+                            break
+                        yield call.shown(visit, request, answer)
+                    else:
+                        return
+
+    @contextmanager
+    def _admitted(self, name: str, context: grpc.ServicerContext) -> Iterator["_Call"]:
+        reader = LOCAL
+        try:
+            with ExitStack() as stack:
+                holder = self._holder(context)
+                reader = holder.reader if holder else LOCAL
+                reader = _acted_for(reader, context)
+                rule = RULES.get(name, Rule(lambda _: False))
+                if not reader.is_local and reader.role != SERVICE:
+                    stack.enter_context(self._pace.call(reader.source, name, rule.most_at_once))
+                call = _Call(reader, rule, self._books, lambda: self._require_good(holder))
+                if name not in RULES or not (reader.is_local or call.is_admitted):
+                    raise RefusedError(f"{reader.name or 'this caller'} may not call {name}")
+                yield call
+        except (RefusedError, BusyError) as error:
+            if isinstance(error, RefusedError) or self._pace.is_news(reader.source):
+                self._books.record_refusal(reader.source, f"{name}: {error}"[:_LONGEST_DETAIL])
+            raise
+
+    def _holder(self, context: grpc.ServicerContext) -> Holder | None:
+        if not self._revocations:
+            return None
+        (pem,) = context.auth_context()["x509_pem_cert"]
+        return holder_of(pem)
+
+    def _require_good(self, holder: Holder | None) -> None:
+        if holder and self._revocations:
+            self._revocations.require_good(holder)
+
+
+def _acted_for(caller: Reader, context: grpc.ServicerContext) -> Reader:
+    packed: Any = dict(context.invocation_metadata()).get(READER_HEADER)
+    is_console = (caller.role, caller.name) == (SERVICE, CONSOLE)
+    if packed is None:
+        if is_console:
+            raise RefusedError("the console's own certificate needs a reader who has logged in")
+        return caller
+    reader = Reader.unpack(packed)
+    if not (is_console or caller.is_local) or reader.role == SERVICE:
+        raise RefusedError(f"{caller.name} may not act for another")
+    return reader
+
+
+class _Call:
+    def __init__(
+        self, reader: Reader, rule: Rule, books: Books, require_good: Callable[[], None]
+    ) -> None:
+        self.rule, self._reader, self._books, self._require_good = rule, reader, books, require_good
+        self.is_admitted = rule.admits(reader) and bool(reader.sees_all or rule.show)
+
+    def visit(self) -> Visit | None:
+        """As things stand now, or None for a reader who sees everything."""
+        self._require_good()
+        if self._reader.sees_all:
+            return None
+        return Visit(self._reader, Sight.of(self._reader, self._books.grants()), self._books)
+
+    def checked(self, request: Any) -> Any:
+        visit = self.visit()
+        if self.rule.signs and not self._reader.is_local:
+            request.source = self._reader.source
+        if visit and self.rule.check:
+            self.rule.check(visit, request)
+        return request
+
+    def shown(self, visit: Visit | None, request: Any, answer: Any) -> Any:
+        return self.rule.show(visit, request, answer) if visit and self.rule.show else answer
+
+    @contextmanager
+    def discreetly(self) -> Iterator[None]:
+        """An error from the whole model may quote any part of it."""
+        try:
+            yield
+        except (RefusedError, BusyError, NoCaseError):
+            raise
+        except SeamwatchError as error:
+            if visit := self.visit():
+                is_safe = isinstance(error, InputError) and not _names_hidden(visit, str(error))
+                raise error if is_safe else type(error)(harmless(str(error))) from None
+            raise
+
+
+def _names_hidden(visit: Visit, text: str) -> bool:
+    buses = [int(number) for number in _BUS.findall(text)]
+    return bool(buses) and not all(map(visit.veil(0).bus, buses))

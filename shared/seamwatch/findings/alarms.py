@@ -1,0 +1,78 @@
+"""Alarms. Each holds all the troubles that one cause brought."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from seamwatch.findings.assessment import Revision
+from seamwatch.findings.ranking import Regions
+
+SEVERITIES = {
+    "island": "critical",
+    "overload": "critical",
+    "saturated": "critical",
+    "unchecked": "warning",
+    "stale region": "warning",
+    "evidence": "warning",
+    "special asset": "warning",
+    "n1": "warning",
+    "contingency": "warning",
+    "critical line": "warning",
+    "minimum cut": "advisory",
+    "n2": "advisory",
+}
+"""By kind of condition, worst first."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One trouble, and how long it lasted. It concerns `regions`, or everyone if there are none."""
+
+    kind: str
+    subject: str
+    subject_regions: Regions
+    regions: Regions
+    raised_revision: int
+    raised_time: datetime
+    cleared_revision: int | None = None
+    cleared_time: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    source: str
+    time: datetime
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """`cause` is None for what loads and outputs brought, with nothing switched."""
+
+    id: int
+    cause: Revision | None
+    conditions: tuple[Condition, ...]
+    acknowledgements: tuple[Acknowledgement, ...] = ()
+
+    @property
+    def lasting(self) -> list[Condition]:
+        return [each for each in self.conditions if each.cleared_time is None]
+
+    @property
+    def severity(self) -> str:
+        """Of the worst condition that lasts, or once it has cleared, of the worst that it had."""
+        kinds = {each.kind for each in self.lasting or self.conditions}
+        return next(severity for kind, severity in SEVERITIES.items() if kind in kinds)
+
+    @property
+    def acknowledged(self) -> list[Acknowledgement]:
+        """Those given since its newest condition was raised."""
+        newest = max(each.raised_time for each in self.conditions)
+        return [each for each in self.acknowledgements if each.time >= newest]
+
+    @property
+    def first_seen(self) -> datetime:
+        return min(each.raised_time for each in self.conditions)
+
+    @property
+    def cleared_time(self) -> datetime | None:
+        times = [each.cleared_time for each in self.conditions if each.cleared_time]
+        return None if self.lasting else max(times)

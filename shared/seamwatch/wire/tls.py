@@ -1,0 +1,66 @@
+"""One party's certificate and key, and the authority that it trusts."""
+
+import os
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+import grpc
+
+from seamwatch.errors import InputError
+
+AUTHORITY, CERTIFICATE, KEY, REVOKED = "ca.crt", "tls.crt", "tls.key", "ca.crl"
+"""A folder's files. The first three are named as in a Kubernetes TLS secret."""
+
+SERVICE_NAME = "seamwatch.internal"
+"""Only a service's certificate has this DNS name. Clients check it, whatever the address."""
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """`name` is the certificate's common name."""
+
+    folder: Path
+    name: str
+    authority: bytes = field(repr=False)
+    certificate: bytes = field(repr=False)
+    key: bytes = field(repr=False)
+
+    @classmethod
+    def read(cls, folder: str | os.PathLike[str]) -> Self:
+        """gRPC would say of any fault here only that it cannot connect."""
+        try:
+            files = [Path(folder, name).read_bytes() for name in (AUTHORITY, CERTIFICATE, KEY)]
+        except OSError as error:
+            raise InputError(f"{error.filename}: {error.strerror}") from None
+        return cls(Path(folder), _checked_name(Path(folder), *files), *files)
+
+    def for_channel(self) -> grpc.ChannelCredentials:
+        return grpc.ssl_channel_credentials(self.authority, self.key, self.certificate)
+
+    def for_server(self) -> grpc.ServerCredentials:
+        pair = self.key, self.certificate
+        return grpc.ssl_server_credentials([pair], self.authority, require_client_auth=True)
+
+
+def _checked_name(folder: Path, authority: bytes, certificate: bytes, key: bytes) -> str:
+    from cryptography import x509
+    from cryptography.hazmat.primitives.serialization import load_pem_private_key
+
+    reading = AUTHORITY
+    try:
+        x509.load_pem_x509_certificates(authority)
+        reading = CERTIFICATE
+        own = x509.load_pem_x509_certificate(certificate)
+        reading = KEY
+        public = load_pem_private_key(key, password=None).public_key()
+    except (ValueError, TypeError):
+        raise InputError(f"{folder / reading}: it is not PEM, or has a password") from None
+    if public != own.public_key():
+        raise InputError(f"{folder / KEY} is not the key of {CERTIFICATE}")
+    start, end = own.not_valid_before_utc, own.not_valid_after_utc
+    if not start <= datetime.now(UTC) <= end:
+        raise InputError(f"{folder / CERTIFICATE} is valid only from {start:%F} to {end:%F}")
+    names = own.subject.get_attributes_for_oid(x509.NameOID.COMMON_NAME)
+    return str(names[0].value) if names else ""
