@@ -32,6 +32,10 @@ def test_critical_lines_are_those_whose_removal_splits_an_island(seed):
         ends = grid.branches.from_bus[row], grid.branches.to_bus[row]
         sides = [list(nx.node_connected_component(plain.graph(grid, [row]), end)) for end in ends]
         assert critical.island_buses == min(map(len, sides))
+        regions = [sorted({grid.buses.region[bus] for bus in side}) for side in sides]
+        assert (critical.island_buses, list(critical.area_regions)) in zip(
+            map(len, sides), regions, strict=True
+        )
         state = balance(grid)
         sums = state.served_mw, state.generation_mw, state.injection_mw
         assert (critical.load_mw, critical.generation_mw, critical.export_mw) in [

@@ -1,9 +1,15 @@
-from contextlib import ExitStack
+import queue
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 from seamwatch import Client
-from seamwatch_services.runtime.server import serving
+from seamwatch.v1 import pruner_pb2, pruner_pb2_grpc
+from seamwatch_services.analyzer import service as analyzer
+from seamwatch_services.coordinator import service as coordinator
+from seamwatch_services.optimizer import service as optimizer
+from seamwatch_services.runtime.server import Service, cancellation, serving
 from seamwatch_services.runtime.settings import Settings
 from seamwatch_services.topology import service as topology_service
 
@@ -57,3 +63,41 @@ def topology(launch, store):
 def client(topology):
     with Client(topology=topology.address, source="west") as connected:
         yield connected
+
+
+class SlowPruner(pruner_pb2_grpc.PrunerServiceServicer):
+    def __init__(self):
+        self.stalls_on, self.cancelled = set(), queue.Queue()
+        self.asked = []
+
+    def ScreenOutages(self, request, context):
+        self.asked.append(request.revision)
+        yield pruner_pb2.ScreenOutagesResponse(n1={"outage_count": request.revision})
+        if request.revision in self.stalls_on and cancellation(context).wait(60):
+            self.cancelled.put(request.revision)
+        yield pruner_pb2.ScreenOutagesResponse(n2={"pair_count": request.revision})
+
+    @contextmanager
+    def start(self, _):
+        yield Service(
+            "seamwatch.v1.PrunerService", self, pruner_pb2_grpc.add_PrunerServiceServicer_to_server
+        )
+
+
+@pytest.fixture
+def rig(launch, topology, store):
+    """The coordinator among real services, with a stand-in pruner whose calls a test controls."""
+    pruner, settings = SlowPruner(), Settings({"topology": topology.address})
+    modules = {"analyzer": analyzer, "optimizer": optimizer, "pruner": pruner}
+    services = {name: launch(module, settings) for name, module in modules.items()}
+    services["topology"] = topology
+    settings = Settings({name: service.address for name, service in services.items()}, store)
+    services["coordinator"] = launch(coordinator, settings)
+
+    def client_of(service):
+        return Client(topology=topology.address, coordinator=service.address)
+
+    with client_of(services["coordinator"]) as client:
+        yield SimpleNamespace(
+            client=client, pruner=pruner, services=services, settings=settings, client_of=client_of
+        )

@@ -3,26 +3,21 @@
 import ipaddress
 import json
 import socket
-import subprocess
-import sys
 from contextlib import suppress
 
 import psutil
 import pytest
 
 from seamwatch import assess, to_json
-from tests.support.cases import ROOT, named
+from tests.support.cases import named
+from tests.support.cluster import two_nodes
 from tests.support.system import Run, eventually, seamwatch
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    command = [sys.executable, "-m", "tests.support.cluster"]
-    with subprocess.Popen(
-        command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as process:
-        address, token = process.stdout.readline().split()
-        yield address, token, psutil.Process(process.pid)
+    with two_nodes() as running:
+        yield running
 
 
 def workers(cluster, title):

@@ -1,51 +1,14 @@
-"""The coordinator among real services, with a stand-in pruner whose calls the test controls."""
+"""Following the log, the deadline and what-ifs."""
 
-import queue
 import threading
-from contextlib import contextmanager
-from types import SimpleNamespace
 
 import pytest
 
-from seamwatch import BranchStatus, Client, InputError, assess
+from seamwatch import BranchStatus, InputError, assess
 from seamwatch.errors import NoCaseError, UnsolvableError
-from seamwatch.v1 import pruner_pb2, pruner_pb2_grpc
-from seamwatch_services.analyzer import service as analyzer
-from seamwatch_services.coordinator import service as coordinator
 from seamwatch_services.optimizer import service as optimizer
-from seamwatch_services.runtime.server import Service, cancellation
-from seamwatch_services.runtime.settings import Settings
 from tests.support.grids import five_buses, grid_of, line, unit
 from tests.support.system import complete, eventually
-
-
-class SlowPruner(pruner_pb2_grpc.PrunerServiceServicer):
-    def __init__(self):
-        self.stalls_on, self.cancelled = set(), queue.Queue()
-
-    def ScreenOutages(self, request, context):
-        yield pruner_pb2.ScreenOutagesResponse(n1={"outage_count": request.revision})
-        if request.revision in self.stalls_on and cancellation(context).wait(60):
-            self.cancelled.put(request.revision)
-        yield pruner_pb2.ScreenOutagesResponse(n2={"pair_count": request.revision})
-
-    @contextmanager
-    def start(self, _):
-        yield Service(
-            "seamwatch.v1.PrunerService", self, pruner_pb2_grpc.add_PrunerServiceServicer_to_server
-        )
-
-
-@pytest.fixture
-def rig(launch, topology, store):
-    pruner, settings = SlowPruner(), Settings({"topology": topology.address})
-    modules = {"analyzer": analyzer, "optimizer": optimizer, "pruner": pruner}
-    services = {name: launch(module, settings) for name, module in modules.items()}
-    services["topology"] = topology
-    addresses = {name: service.address for name, service in services.items()}
-    services["coordinator"] = launch(coordinator, Settings(addresses, store))
-    with Client(topology=topology.address, coordinator=services["coordinator"].address) as client:
-        yield SimpleNamespace(client=client, pruner=pruner, services=services)
 
 
 def test_parts_are_published_as_they_arrive_and_a_superseded_revision_is_cancelled(rig):

@@ -38,6 +38,11 @@ def insist(call, *arguments, **options):
     return eventually(attempt, 120)
 
 
+def is_filed(client, revision):
+    newest = next(client.timeline(), None)
+    return bool(newest and newest.complete and not newest.missing and newest.revision == revision)
+
+
 def below_pruner(system, name):
     with suppress(psutil.NoSuchProcess):
         return [p for p in psutil.Process(system.pid("pruner")).children(True) if p.name() == name]
@@ -97,3 +102,7 @@ def test_nothing_acknowledged_is_lost_or_doubled_and_the_assessment_recovers(
             if each.revision.number == acknowledged[-1]
         )
         assert_equals_a_fresh_one(last, grid.apply(events))
+        eventually(lambda: insist(is_filed, client, last.revision))
+        lasting = [(c.kind, c.subject) for alarm in insist(client.alarms) for c in alarm.lasting]
+        assert len(set(lasting)) == len(lasting)
+        assert {s for kind, s in lasting if kind == "n1"} == {v.branch for v in last.n1.violations}

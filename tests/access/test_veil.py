@@ -1,0 +1,128 @@
+"""What one region sees of random grids."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from seamwatch import assess, corrective_action, to_json
+from seamwatch.contingency.double import pairs_by_region
+from seamwatch.executor import InTurn
+from seamwatch.findings import WITHHELD, Grant
+from seamwatch.grid.tables import Cost
+from seamwatch.grid.validation import validate
+from seamwatch.wire.messages import encode_grid
+from seamwatch_services.access.reader import Reader
+from seamwatch_services.access.sight import Sight
+from seamwatch_services.access.veil import Veil
+from seamwatch_services.cli.assessment_view import AssessmentView
+from tests.support.grids import random_grid
+
+CLASSES = {
+    "statuses": {"branches": ["closed", "closed_as_read"], "units": ["online"]},
+    "network": {"branches": ["reactance_pu", "shift_degrees", "rating_a_mw", "rating_b_mw"]},
+    "flows": {"buses": ["load_mw", "load_mvar", "voltage_pu"], "units": ["output_mw"]},
+    "never": {"units": ["min_mw", "max_mw", "ramp_mw_per_minute", "cost"]},
+}
+
+
+def veil_of(grid, classes=()):
+    name = grid.regions[0]
+    grants = [Grant(owner, name, tuple(classes)) for owner in grid.regions[1:]]
+    return name, Veil(Sight.of(Reader("utility", name), grants), grid)
+
+
+def altered(grid, name, kind):
+    """With another value in every cell of a class that is not the region's own."""
+    foreign = np.array(grid.buses.region) != name
+    rows = {"buses": foreign, "units": foreign[grid.units.bus]}
+    rows["branches"] = foreign[grid.branches.from_bus] & foreign[grid.branches.to_bus]
+
+    def other(value):
+        return (
+            Cost((1, 2))
+            if isinstance(value, Cost)
+            else not value
+            if isinstance(value, np.bool_)
+            else value + 1
+        )
+
+    tables = {
+        table: replace(
+            getattr(grid, table),
+            **{
+                column: [
+                    other(v) if r else v
+                    for v, r in zip(getattr(getattr(grid, table), column), rows[table], strict=True)
+                ]
+                for column in columns
+            },
+        )
+        for table, columns in CLASSES[kind].items()
+    }
+    return replace(grid, **tables), any(rows[table].any() for table in tables)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_grid_shows_a_change_of_a_neighbours_data_only_if_that_class_is_granted(seed):
+    grid = random_grid(seed)
+    for granted in (
+        [],
+        ["statuses"],
+        ["network"],
+        ["flows", "pmu"],
+        ["statuses", "network", "flows"],
+    ):
+        name, veil = veil_of(grid, granted)
+        validate(veil.grid.stated)
+        for kind in CLASSES:
+            other, is_altered = altered(grid, name, kind)
+            before, after = (
+                encode_grid(v.grid).SerializeToString() for v in (veil, veil_of(other, granted)[1])
+            )
+            assert (before != after) == (is_altered and kind in granted), (granted, kind)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_harm_to_its_own_branches_is_told_and_no_foreign_branch_is_named(seed, capsys):
+    grid = random_grid(seed)
+    name, veil = veil_of(grid)
+    whole = replace(assess(grid), action=corrective_action(grid))
+    shown = veil.assessment(whole, pairs_by_region(grid, InTurn()))
+    text = to_json(shown)
+    for row, branch in enumerate(grid.branches.id):
+        assert name in grid.branch_regions(row) or f'"{branch}"' not in text
+    for part, lists in (
+        ("n1", ["overloads", "violations"]),
+        ("cutsets", ["saturated_cutsets", "special_assets"]),
+    ):
+        for each in lists:
+            own = [
+                [
+                    f.branch_regions
+                    for f in getattr(getattr(found, part), each)
+                    if name in f.branch_regions
+                ]
+                for found in (whole, shown)
+            ]
+            assert own[0] == own[1]
+    assert shown.n2.pair_count >= sum(name in pair.branch_regions for pair in whole.n2.pairs)
+    islanded = [
+        [c.outage_regions for c in f.connectivity.critical_lines if name in c.area_regions]
+        for f in (whole, shown)
+    ]
+    assert islanded[0] == islanded[1]
+    AssessmentView(0, lambda _: veil.grid).show(
+        replace(shown, seconds={**shown.seconds, "action": 0})
+    )
+    assert "nan" not in capsys.readouterr().out.split()
+
+
+def test_with_everything_granted_the_findings_are_whole():
+    grid = random_grid(3)
+    whole = assess(grid)
+    shown = veil_of(grid, ["statuses", "network", "flows"])[1].assessment(whole, ())
+    assert whole.n1.violations
+    assert WITHHELD not in to_json(shown)
+    for part in ("connectivity", "n1", "cascades"):
+        assert getattr(shown, part) == getattr(whole, part)

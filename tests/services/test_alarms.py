@@ -1,0 +1,148 @@
+"""Stored assessments and alarms, and the lease under which they are written."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from itertools import count
+
+import pytest
+
+from seamwatch import BranchStatus, BusLoad, assess
+from seamwatch.errors import NotFoundError, UnreachableError
+from seamwatch_services.coordinator import follower
+from seamwatch_services.coordinator import service as coordinator
+from seamwatch_services.store import archive, lease
+from seamwatch_services.store.database import open_database
+from tests.support.grids import five_buses
+from tests.support.system import complete, eventually
+
+
+def calm():
+    grid = five_buses()
+    return replace(
+        grid, branches=replace(grid.branches, rating_a_mw=[310, 300, 300, 310, 300, 300, 300])
+    )
+
+
+def filed(client, revision):
+    """The alarms, once a revision's whole assessment is stored."""
+    eventually(lambda: any(a.complete and a.revision == revision for a in client.timeline()))
+    return client.alarms()
+
+
+def troubles(alarms):
+    return sorted((each.kind, each.subject) for alarm in alarms for each in alarm.lasting)
+
+
+@pytest.mark.both_stores
+def test_one_cause_is_one_alarm_which_is_acknowledged_and_clears(rig):
+    client = rig.client
+    assert filed(client, client.load_case(calm())) == []
+    trip = client.report(BranchStatus("1-2", False), BranchStatus("3-5", False))
+    (alarm,) = filed(client, trip)
+    assert (alarm.cause, alarm.severity, alarm.cleared_time) == (trip, "warning", None)
+    assert {("critical line", "2-3-1"), ("special asset", "3-4-1")} <= set(troubles([alarm]))
+    client.acknowledge(alarm.id)
+    with pytest.raises(NotFoundError):
+        client.acknowledge(99)
+
+    drift, kept = filed(client, client.report(BusLoad(2, 330)))
+    assert (drift.cause, drift.severity, drift.acknowledged) == (None, "critical", [])
+    assert len(kept.acknowledged) == 1
+    closing = client.report(BranchStatus("1-2", True), BranchStatus("3-5", True), BusLoad(2, 300))
+    cleared = filed(client, closing)
+    assert [(a.id, a.lasting) for a in cleared] == [(drift.id, []), (alarm.id, [])]
+    assert cleared[1].first_seen < cleared[1].cleared_time
+    assert next(client.audit(act="acknowledge")).detail == f"alarm {alarm.id}"
+
+
+def test_a_part_that_is_not_checked_raises_an_alarm_and_clears_none(rig):
+    (first,) = filed(rig.client, rig.client.load_case(five_buses()))
+    rig.services["analyzer"].stop()
+    alarms = filed(rig.client, rig.client.report(BusLoad(2, 200)))
+    assert troubles(alarms) == sorted(
+        [*troubles([first]), ("unchecked", "cascades"), ("unchecked", "cutsets")]
+    )
+    rig.services["analyzer"].start()
+    special = assess(rig.client.grid()).cutsets.special_assets
+    expected = sorted(("special asset", each.branch) for each in special)
+    assert expected != troubles([first])
+    eventually(lambda: troubles(rig.client.alarms()) == expected)
+
+
+def test_a_past_assessment_is_read_from_the_store_or_made_afresh(rig):
+    rig.pruner.stalls_on = {1}
+    rig.client.load_case(five_buses())
+    trip = rig.client.report(BranchStatus("3-5", False))
+    live = complete(rig.client, trip)
+    filed(rig.client, trip)
+    rig.pruner.stalls_on = set()
+    filed(rig.client, rig.client.report(BusLoad(2, 1)))
+    assert rig.client.assessment(2) == live
+    assert rig.client.assessment(1).cutsets == assess(five_buses()).cutsets
+    with pytest.raises(NotFoundError):
+        rig.client.assessment(9)
+
+
+def test_a_feed_that_never_pauses_still_gets_its_alarms(rig, monkeypatch):
+    monkeypatch.setattr(follower, "_QUIET_SECONDS", 999)
+    monkeypatch.setattr(follower, "_PATIENCE_SECONDS", 0.2)
+    rig.client.load_case(calm())
+    trip, loads = rig.client.report(BranchStatus("1-2", False)), count(1)
+    (alarm,) = eventually(
+        lambda: rig.client.report(BusLoad(3, 240 - next(loads) / 1e3)) and rig.client.alarms()
+    )
+    assert alarm.cause == trip
+
+
+@pytest.mark.both_stores
+@pytest.mark.parametrize("how", ["stopped", "frozen"])
+def test_a_standby_shows_the_same_and_takes_over_with_no_alarm_doubled_or_lost(
+    rig, launch, how, monkeypatch
+):
+    monkeypatch.setattr(lease, "LAPSE_SECONDS", 1.5)
+    leases, tend = [], lease.Lease.tend
+    monkeypatch.setattr(lease.Lease, "tend", lambda self: leases.append(self) or tend(self))
+    before = filed(rig.client, rig.client.load_case(five_buses()))
+    with rig.client_of(launch(coordinator, rig.settings)) as standby:
+        second = eventually(lambda: next((each for each in leases if each.is_anothers), None))
+        asked = len(rig.pruner.asked)
+        trip = rig.client.report(BranchStatus("1-2", False))
+        assert complete(standby, trip) == complete(rig.client, trip)
+        assert len(rig.pruner.asked) == asked + 1
+        during = filed(standby, trip)
+        if how == "stopped":
+            rig.services["coordinator"].stop()
+        else:
+            first = next(each for each in leases if each is not second)
+            first.tend, first.is_held = lambda: None, False
+        missed = rig.client.report(BranchStatus("3-4", False))
+        after = filed(standby, missed)
+        assert second.is_held
+        assert [a.cause.number for a in after] == [missed.number, *(a.cause.number for a in during)]
+        assert len(before) == 1
+        assert len(set(troubles(after))) == len(troubles(after))
+        assert ("critical line", "4-5-1") in troubles(after)
+        if how == "frozen":
+            with pytest.raises(UnreachableError, match="taken over"), first.writing():
+                pass
+
+
+@pytest.mark.both_stores
+def test_retention_forgets_what_is_old_but_no_lasting_alarm_and_not_the_newest(rig, store):
+    client = rig.client
+    filed(client, client.load_case(calm()))
+    for branch, closed in (("1-2", False), ("1-2", True), ("3-4", False)):
+        alarms = filed(client, client.report(BranchStatus(branch, closed)))
+    client.acknowledge(alarms[-1].id)
+    engine = open_database(store)
+    for age, alarm_count, assessment_count in ((timedelta(days=1), 2, 4), (timedelta(0), 1, 1)):
+        with engine.begin() as sql:
+            sql.exec_driver_sql("UPDATE leases SET beat = beat")
+            archive.forget_before(sql, datetime.now(UTC) - age)
+        assert (len(client.alarms()), len(list(client.timeline()))) == (
+            alarm_count,
+            assessment_count,
+        )
+    engine.dispose()
+    assert client.alarms()[0].lasting
+    assert len(list(client.history())) == 4
