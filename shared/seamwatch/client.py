@@ -146,11 +146,16 @@ class Client:
         for page in self._pages(self._topology.ListRevisions, request):
             yield from (decode(revision, Revision) for revision in page.revisions)
 
-    def revisions(self, after: int | None = 0) -> Iterator[Revision]:
-        """Every revision after a given one, or from the latest for None, for ever, with no gap."""
+    def revisions(self, after: int | None = 0, *, skip_drift: bool = False) -> Iterator[Revision]:
+        """Every revision after a given one, or from the latest for None, for ever, with no gap.
+
+        `skip_drift` passes over a burst's changes of loads and outputs.
+        """
         connected = False
         while True:
-            request = topology_pb2.WatchRevisionsRequest(after_revision=after)
+            request = topology_pb2.WatchRevisionsRequest(
+                after_revision=after, skip_drift=skip_drift
+            )
             try:
                 for response in _stream(
                     self._topology.WatchRevisions(request), self._topology_name

@@ -46,15 +46,6 @@ class Cancellable:
             raise CancelledError("the work was cancelled")
 
 
-class InTurn(Cancellable):
-    """Runs shards one after another, for work that is itself a shard."""
-
-    def run(
-        self, task: Callable[..., Result], shared: Sequence[Any], shards: Sequence[Any]
-    ) -> Iterator[tuple[int, Result]]:
-        return enumerate(task(*shared, shard) for shard in shards)
-
-
 class Threads(Cancellable):
     """Runs shards on this machine's cores, which works because kernels release the GIL."""
 

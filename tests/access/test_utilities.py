@@ -255,7 +255,8 @@ def test_a_utility_learns_of_every_threat_to_its_branches_and_whose_it_is(texas,
     assert all((v.outage == WITHHELD) == (name not in v.outage_regions) for v in own.n1.violations)
     alone = double_outages(grid, PairOptions(monitored=branches_of(grid, name)))
     assert own.n2.pair_count == alone.pair_count > 0
-    assert sorted(threats(own.n2.pairs)) == sorted(threats(alone.pairs)) or own.n2.pairs_cut
+    loadings = [abs(each.pairs.flow_mw) / each.pairs.limit_mw for each in (own.n2, alone)]
+    assert loadings[0] == pytest.approx(loadings[1][: len(loadings[0])])
     assert any(WITHHELD in pair.outages for pair in own.n2.pairs) or name == "South"
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from seamwatch import assess, corrective_action, to_json
-from seamwatch.contingency.double import pairs_by_region
-from seamwatch.executor import InTurn
+from seamwatch.contingency.double import PairOptions, double_outages
 from seamwatch.findings import WITHHELD, Grant
 from seamwatch.grid.tables import Cost
 from seamwatch.grid.validation import validate
+from seamwatch.regions.ownership import branches_of
 from seamwatch.wire.messages import encode_grid
 from seamwatch_services.access.reader import Reader
 from seamwatch_services.access.sight import Sight
@@ -30,6 +30,10 @@ def veil_of(grid, classes=()):
     name = grid.regions[0]
     grants = [Grant(owner, name, tuple(classes)) for owner in grid.regions[1:]]
     return name, Veil(Sight.of(Reader("utility", name), grants), grid)
+
+
+def loadings(pairs):
+    return {pair.outages: abs(pair.flow_mw) / pair.limit_mw for pair in pairs}
 
 
 def altered(grid, name, kind):
@@ -88,7 +92,13 @@ def test_every_harm_to_its_own_branches_is_told_and_no_foreign_branch_is_named(s
     grid = random_grid(seed)
     name, veil = veil_of(grid)
     whole = replace(assess(grid), action=corrective_action(grid))
-    shown = veil.assessment(whole, pairs_by_region(grid, InTurn()))
+    by_region = []
+    assert double_outages(grid, PairOptions(each_region=by_region.append)) == whole.n2
+    for each in by_region:
+        alone = double_outages(grid, PairOptions(monitored=branches_of(grid, each.region)))
+        assert each.pair_count == alone.pair_count
+        assert loadings(each.pairs) == pytest.approx(loadings(alone.pairs))
+    shown = veil.assessment(whole, by_region)
     text = to_json(shown)
     for row, branch in enumerate(grid.branches.id):
         assert name in grid.branch_regions(row) or f'"{branch}"' not in text

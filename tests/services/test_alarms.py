@@ -29,6 +29,10 @@ def filed(client, revision):
     return client.alarms()
 
 
+def unreachable():
+    raise UnreachableError("the store is out of reach")
+
+
 def troubles(alarms):
     return sorted((each.kind, each.subject) for alarm in alarms for each in alarm.lasting)
 
@@ -114,7 +118,7 @@ def test_a_standby_shows_the_same_and_takes_over_with_no_alarm_doubled_or_lost(
             rig.services["coordinator"].stop()
         else:
             first = next(each for each in leases if each is not second)
-            first.tend, first.is_held = lambda: None, False
+            first.tend = first.writing = unreachable
         missed = rig.client.report(BranchStatus("3-4", False))
         after = filed(standby, missed)
         assert second.is_held
@@ -123,7 +127,7 @@ def test_a_standby_shows_the_same_and_takes_over_with_no_alarm_doubled_or_lost(
         assert len(set(troubles(after))) == len(troubles(after))
         assert ("critical line", "4-5-1") in troubles(after)
         if how == "frozen":
-            with pytest.raises(UnreachableError, match="taken over"), first.writing():
+            with pytest.raises(UnreachableError, match="taken over"), lease.Lease.writing(first):
                 pass
 
 

@@ -1,12 +1,14 @@
 """Answers to readers who see only a part. Each builds a new message, and leaves its own alone."""
 
 import functools
+import threading
 from typing import Any
 
 from seamwatch.findings import Alarm, Assessment, PmuStatus, RegionPairs, Revision, Traces
 from seamwatch.v1 import coordinator_pb2, grid_pb2
 from seamwatch.wire.messages import decode, decode_grid, encode, encode_grid
 from seamwatch_services.access.checks import Visit
+from seamwatch_services.access.sight import Sight
 from seamwatch_services.access.veil import Veil
 
 
@@ -48,7 +50,7 @@ def assessments(visit: Visit, request: Any, answer: Any) -> Any:
 def update(visit: Visit, request: Any, answer: Any) -> Any:
     if not answer.HasField("update"):
         return type(answer)()
-    shown = _shared_update(visit, answer.update.SerializeToString(deterministic=True))
+    shown = _recent_update(answer.update.SerializeToString(deterministic=True)).shown(visit)
     return type(answer)(update=shown, restart=answer.restart)
 
 
@@ -81,13 +83,36 @@ def _revision(visit: Visit, message: grid_pb2.Revision) -> grid_pb2.Revision:
 
 
 def _assessment(visit: Visit, message: coordinator_pb2.Assessment) -> coordinator_pb2.Assessment:
-    by_region = [decode(each, RegionPairs) for each in message.region_pairs]
-    veil = visit.veil(message.revision.model_revision)
-    shown = veil.assessment(decode(message, Assessment), by_region)
-    return encode(shown, coordinator_pb2.Assessment)
+    return _veiled(visit, *_decoded(message))
 
 
-@functools.lru_cache(maxsize=64)
-def _shared_update(visit: Visit, update: bytes) -> coordinator_pb2.Assessment:
-    """A utility's watchers all get the same."""
-    return _assessment(visit, coordinator_pb2.Assessment.FromString(update))
+def _decoded(message: coordinator_pb2.Assessment) -> tuple[Assessment, list[RegionPairs]]:
+    return decode(message, Assessment), [decode(each, RegionPairs) for each in message.region_pairs]
+
+
+def _veiled(
+    visit: Visit, found: Assessment, by_region: list[RegionPairs]
+) -> coordinator_pb2.Assessment:
+    veil = visit.veil(found.revision.model_revision if found.revision else 0)
+    return encode(veil.assessment(found, by_region), coordinator_pb2.Assessment)
+
+
+class _Update:
+    """One update, decoded once for all of its watchers, and filtered once for each reader."""
+
+    def __init__(self, sent: bytes) -> None:
+        self._sent, self._lock = sent, threading.Lock()
+        self._shown: dict[Sight, coordinator_pb2.Assessment] = {}
+
+    @functools.cached_property
+    def _whole(self) -> tuple[Assessment, list[RegionPairs]]:
+        return _decoded(coordinator_pb2.Assessment.FromString(self._sent))
+
+    def shown(self, visit: Visit) -> coordinator_pb2.Assessment:
+        with self._lock:
+            if visit.sight not in self._shown:
+                self._shown[visit.sight] = _veiled(visit, *self._whole)
+            return self._shown[visit.sight]
+
+
+_recent_update = functools.lru_cache(maxsize=16)(_Update)

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from seamwatch.arrays import indices
 from seamwatch.findings import (
     WITHHELD,
     Cascade,
@@ -21,7 +22,6 @@ from seamwatch.findings import (
     ContingencyEffect,
     CriticalLine,
     Cutsets,
-    DangerousPair,
     DangerousPairs,
     DoubleOutages,
     Island,
@@ -86,20 +86,16 @@ class FindingsVeil(GridVeil):
     def n2(self, found: DoubleOutages, by_region: Sequence[RegionPairs]) -> DoubleOutages:
         """Without `by_region`, a worse overload elsewhere may hide a pair, so the list is cut."""
         seen = [each for each in by_region if each.region in self.sight.seen]
-        listed = [pair for each in seen for pair in each.pairs] if by_region else found.pairs
-        worst: dict[tuple[str, str], DangerousPair] = {}
-        for pair in sorted(listed, key=lambda pair: -abs(pair.flow_mw) / pair.limit_mw):
-            if self.sight.sees(pair.branch_regions):
-                worst.setdefault(pair.outages, pair)
+        pairs = self._pairs([each.pairs for each in seen] if by_region else [found.pairs])
         is_cut = any(each.pair_count > len(each.pairs) for each in seen)
         return DoubleOutages(
-            pair_count=max([len(worst), *(each.pair_count for each in seen)]),
+            pair_count=max([len(pairs), *(each.pair_count for each in seen)]),
             islanding_pair_count=found.islanding_pair_count,
             checked_pair_count=found.checked_pair_count,
             rated_branch_count=found.rated_branch_count,
             least_loading=found.least_loading,
             pairs_cut=is_cut if by_region else bool(found.pair_count),
-            pairs=self._pair_table(list(worst.values())),
+            pairs=pairs,
             ranked_branches=(),
             pruning_rounds=(),
         )
@@ -209,18 +205,33 @@ class FindingsVeil(GridVeil):
             "branch_regions": found.branch_regions,
         }
 
-    def _pair_table(self, pairs: list[DangerousPair]) -> DangerousPairs:
+    def _pairs(self, tables: Sequence[DangerousPairs]) -> DangerousPairs:
+        """Each pair once, with the worst of the branches that are seen."""
         places: dict[tuple[str, str, str], int] = {}
-        place_of: dict[str, int] = {}
-        rows = [(*pair.outages, pair.branch) for pair in pairs]
-        for branch in dict.fromkeys(branch for row in rows for branch in row):
-            regions = self.branch_regions(branch) or (WITHHELD,)
-            shown = self.branch(branch), regions[0], regions[-1]
-            place_of[branch] = places.setdefault(shown, len(places))
-        columns: Any = np.array([[place_of[b] for b in row] for row in rows]).reshape(-1, 3).T
-        numbers: Any = [pair.flow_mw for pair in pairs], [pair.limit_mw for pair in pairs]
-        names = (tuple(each[column] for each in places) for column in range(3))
-        return DangerousPairs(*columns, *numbers, *names)
+        rows, numbers = [np.empty((3, 0), np.int64)], [np.empty((2, 0))]
+        for table in tables:
+            branches = zip(table.ids, table.from_region, table.to_region, strict=True)
+            place = indices([places.setdefault(each, len(places)) for each in branches])
+            rows.append(place[np.array([table.first, table.second, table.branch])])
+            numbers.append(np.array([table.flow_mw, table.limit_mw]))
+        (first, second, branch), (flow, limit) = np.hstack(rows), np.hstack(numbers)
+        order = np.argsort(-np.abs(flow) / limit, kind="stable")
+        order = order[np.array([self.sight.sees(each[1:]) for each in places], bool)[branch[order]]]
+        order = order[
+            np.sort(np.unique((first * len(places) + second)[order], return_index=True)[1])
+        ]
+
+        # In order of use, or a withheld id's place would tell where it stands among the others.
+        shown: dict[tuple[str, str, str], int] = {}
+        used, branches_at = np.array([first, second, branch]).T[order], list(places)
+        renumbered = np.zeros(len(places), np.int32)
+        for old in dict.fromkeys(used.ravel().tolist()):
+            name, start, end = branches_at[old]
+            name = name if self.sight.knows((start, end)) else WITHHELD
+            renumbered[old] = shown.setdefault((name, start, end), len(shown))
+        names = (tuple(each[column] for each in shown) for column in range(3))
+        columns: Any = *renumbered[used].T, flow[order], limit[order], *names
+        return DangerousPairs(*columns)
 
     def _cascade(self, found: Cascade) -> Cascade:
         is_seen = self.sight.seen.issuperset(_regions_in(found))

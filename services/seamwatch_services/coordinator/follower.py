@@ -15,7 +15,7 @@ from seamwatch_services.coordinator.peers import Peer, Question
 from seamwatch_services.coordinator.round import Round
 
 _RECONNECT_SECONDS = 0.2
-_QUIET_SECONDS = 0.1
+_QUIET_SECONDS = 0.2
 """In a burst, work waits for this much quiet, as it would only be cancelled."""
 
 _PATIENCE_SECONDS = 3.0
@@ -60,7 +60,9 @@ class Follower:
             with self._lock:
                 if self._stopped.is_set():
                     return
-                self._watch = self._topology.WatchRevisions(topology_pb2.WatchRevisionsRequest())
+                self._watch = self._topology.WatchRevisions(
+                    topology_pb2.WatchRevisionsRequest(skip_drift=True)
+                )
             try:
                 for response in self._watch:
                     with self._changed:

@@ -77,7 +77,7 @@ class _Court:
         while not self._stopped.is_set():
             # A ValueError says that the channel has been closed.
             with suppress(SeamwatchError, ValueError):
-                for revision in self._client.revisions(after=None):
+                for revision in self._client.revisions(after=None, skip_drift=True):
                     for change in revision.changes if revision.source != SOURCE else ():
                         self._judge.hear(change)
             self._stopped.wait(_TURN_SECONDS)

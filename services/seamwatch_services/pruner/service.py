@@ -9,7 +9,7 @@ from typing import Any
 import grpc
 
 from seamwatch.assessment import assess
-from seamwatch.contingency.double import PairOptions, double_outages, pairs_by_region
+from seamwatch.contingency.double import PairOptions, double_outages
 from seamwatch.contingency.reach import reach
 from seamwatch.contingency.screen import Urgency
 from seamwatch.contingency.single import single_outages
@@ -21,7 +21,7 @@ from seamwatch.errors import (
     UnreachableError,
 )
 from seamwatch.executor import in_order
-from seamwatch.findings import DangerousPairs, Progress, Reaches
+from seamwatch.findings import DangerousPairs, Progress, Reaches, RegionPairs
 from seamwatch.grid.changes import BranchStatus, Change
 from seamwatch.grid.model import Grid
 from seamwatch.regions.ownership import regions_of
@@ -101,7 +101,10 @@ class Pruner(pruner_pb2_grpc.PrunerServiceServicer):
 def _screen(
     grid: Grid, changes: Sequence[Change], by_region: bool, executor: RayExecutor, send: Send
 ) -> None:
-    told = [time.monotonic()]
+    told, region_pairs = [time.monotonic()], []
+
+    def keep(found: RegionPairs) -> None:
+        region_pairs.append(encode(found, pruner_pb2.RegionPairs))
 
     def tell(progress: Progress) -> None:
         """A part that ends at once needs no news."""
@@ -111,10 +114,10 @@ def _screen(
 
     def part(name: str, message: Any, work: Callable[[], object]) -> None:
         started = time.perf_counter()
-        fields = {name: (found := encode(work(), message))}
-        if name == "n2" and by_region and found.pair_count:
-            each_region = pairs_by_region(grid, executor)
-            fields["region_pairs"] = [encode(each, pruner_pb2.RegionPairs) for each in each_region]
+        fields = {
+            name: encode(work(), message),
+            "region_pairs": region_pairs if name == "n2" else (),
+        }
         send({**fields, "seconds": time.perf_counter() - started})
         told[0] = time.monotonic()
 
@@ -129,7 +132,13 @@ def _screen(
     part(
         "n2",
         pruner_pb2.DoubleOutages,
-        partial(double_outages, grid, executor=executor, urgency=urgency),
+        partial(
+            double_outages,
+            grid,
+            PairOptions(each_region=keep if by_region else None),
+            executor=executor,
+            urgency=urgency,
+        ),
     )
     if grid.study.asks_for_more:
         part(

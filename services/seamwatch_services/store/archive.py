@@ -1,5 +1,6 @@
 """Assessments and alarms. They are written under the lease, and read by any coordinator."""
 
+import functools
 import zlib
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -83,8 +84,7 @@ def open_alarms(sql: sa.Connection, cause: int) -> tuple[list[Alarm], int]:
     """Those that last or have this cause, and the id for a new one."""
     wanted = _LASTING | (alarms.c.cause_revision == cause) if cause else _LASTING
     bodies = sql.scalars(sa.select(alarms.c.body).where(wanted).order_by(alarms.c.id)).all()
-    found = [decode(alarm_pb2.Alarm.FromString(body), Alarm) for body in bodies]
-    return found, (sql.scalar(sa.select(sa.func.max(alarms.c.id))) or 0) + 1
+    return list(map(_alarm, bodies)), (sql.scalar(sa.select(sa.func.max(alarms.c.id))) or 0) + 1
 
 
 def save_alarms(sql: sa.Connection, changed: Iterable[Alarm]) -> None:
@@ -113,6 +113,13 @@ def forget_before(sql: sa.Connection, time: datetime) -> None:
     given = acknowledgements.c.alarm.in_(sa.select(alarms.c.id).where(old))
     sql.execute(acknowledgements.delete().where(given))
     sql.execute(alarms.delete().where(old))
+
+
+@functools.lru_cache(maxsize=32)
+def _alarm(body: bytes) -> Alarm:
+    """Most alarms stay as they are from one filing to the next."""
+    alarm: Alarm = decode(alarm_pb2.Alarm.FromString(body), Alarm)
+    return alarm
 
 
 def _outline(found: Assessment) -> bytes:

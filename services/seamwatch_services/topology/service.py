@@ -1,3 +1,4 @@
+import functools
 import threading
 import time
 from collections.abc import Iterator
@@ -10,8 +11,9 @@ from seamwatch import limits
 from seamwatch.connectivity.minimum_cuts import MinimumCuts
 from seamwatch.connectivity.survey import connectivity
 from seamwatch.errors import InputError, NotFoundError, SeamwatchError
-from seamwatch.findings import CaseSize
-from seamwatch.grid.changes import Change
+from seamwatch.findings import CaseSize, Revision
+from seamwatch.grid.changes import BusLoad, Change, UnitOutput
+from seamwatch.grid.model import Grid
 from seamwatch.v1 import access_pb2_grpc, grid_pb2, topology_pb2, topology_pb2_grpc
 from seamwatch.wire.channels import HEARTBEAT_SECONDS
 from seamwatch.wire.messages import decode, decode_grid, decode_time, encode, encode_grid, supposing
@@ -77,6 +79,7 @@ class Topology(topology_pb2_grpc.TopologyServiceServicer):
     def __init__(self, history: History) -> None:
         self._history, self._writer = history, Writer(history)
         self._cuts, self._cuts_lock = MinimumCuts(), threading.Lock()
+        self._encoded, self._encoding = functools.lru_cache(maxsize=1)(_as_sent), threading.Lock()
         connectivity(warm_up_grid(), self._cuts)
 
     def LoadCase(
@@ -134,7 +137,8 @@ class Topology(topology_pb2_grpc.TopologyServiceServicer):
     ) -> topology_pb2.GetGridResponse:
         times = decode_time(request, "event_time"), decode_time(request, "known_time")
         revision, grid = self._history.grid(request.revision, *times)
-        return topology_pb2.GetGridResponse(revision=revision, grid=encode_grid(grid))
+        with self._encoding:  # every analysis asks for the same one at once
+            return self._encoded(revision, grid)
 
     def GetConnectivity(
         self, request: topology_pb2.GetConnectivityRequest, context: grpc.ServicerContext
@@ -157,9 +161,24 @@ class Topology(topology_pb2_grpc.TopologyServiceServicer):
         sent = request.after_revision if request.HasField("after_revision") else max(latest - 1, 0)
         require_known(sent, latest)
         while context.is_active():
-            if sent == latest:
+            if is_idle := sent == latest:
                 yield topology_pb2.WatchRevisionsResponse(latest_revision=latest)
             for revision in self._history.entries(sent, min(latest, sent + _PAGE)):
-                sent, entry = revision.number, encode(revision, grid_pb2.Revision)
-                yield topology_pb2.WatchRevisionsResponse(revision=entry, latest_revision=latest)
+                sent = revision.number
+                if not (request.skip_drift and sent < latest and _is_drift(revision)):
+                    entry = encode(revision, grid_pb2.Revision)
+                    yield topology_pb2.WatchRevisionsResponse(
+                        revision=entry, latest_revision=latest
+                    )
+            if request.skip_drift and sent == latest and not is_idle:
+                time.sleep(_POLL_SECONDS)
             latest = self._history.wait_beyond(sent, HEARTBEAT_SECONDS)
+
+
+def _is_drift(revision: Revision) -> bool:
+    changes = revision.changes
+    return bool(changes) and all(isinstance(each, BusLoad | UnitOutput) for each in changes)
+
+
+def _as_sent(revision: int, grid: Grid) -> topology_pb2.GetGridResponse:
+    return topology_pb2.GetGridResponse(revision=revision, grid=encode_grid(grid))

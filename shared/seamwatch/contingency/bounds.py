@@ -77,7 +77,7 @@ def _worst(
     loading = np.abs(after) / screen.bound_mw[branches]
     rows = np.flatnonzero((loading > 1).any(axis=1))
     worst = loading[rows].argmax(axis=1) if len(rows) else rows
-    found = np.empty(len(rows), PAIR)
+    found = np.zeros(len(rows), PAIR)
     found["outage"], found["partner"] = outage, partners[rows]
     found["branch"], found["flow_mw"] = branches[worst], after[rows, worst]
     return found

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from seamwatch.arrays import Flags, Floats, Indices, Records, indices
+from seamwatch.arrays import Flags, Indices, Integers, Records, indices
 from seamwatch.contingency.bounds import prune_by_bounds
 from seamwatch.contingency.exposure_kernel import list_exposures
 from seamwatch.contingency.islanding_pairs import count_pairs_within, series_groups
 from seamwatch.contingency.pair_kernel import find_pairs
 from seamwatch.contingency.pair_ledger import PairLedger
+from seamwatch.contingency.region_pairs import RegionLedgers
 from seamwatch.contingency.screen import (
     EARLY_FINDINGS,
     Screen,
@@ -21,19 +23,18 @@ from seamwatch.contingency.screen import (
     watching,
 )
 from seamwatch.errors import InputError
-from seamwatch.executor import Executor, InTurn, Threads, in_order
+from seamwatch.executor import Executor, Threads, in_order
 from seamwatch.findings import DangerousPairs, DoubleOutages, Progress, PruningRound, RegionPairs
 from seamwatch.grid.model import Grid
 from seamwatch.grid.structure import structure
 from seamwatch.powerflow.mesh import factored_mesh
-from seamwatch.regions.ownership import branches_of
+
+_Shards = Iterator[tuple[int, Records]]
 
 PairMethod = Literal["lists", "bounds"]
 
 LIST_LENGTH = 256
 """Bounds the memory of pass one. It affects speed, and never the result."""
-
-_MOST_FOR_A_REGION = 5_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class PairOptions:
     """Which pairs count, and how many are listed. `each_page` is given them all, a page at a time.
 
     A pair counts if it loads a `monitored` branch beyond `least_loading` of its limit, and has an
-    outage among `involving`.
+    outage among `involving`. `each_region` is given each one's own pairs, if the method is "lists".
     """
 
     most_pairs: int = 100_000
@@ -50,6 +51,7 @@ class PairOptions:
     monitored: Flags | None = None
     involving: Flags | None = None
     each_page: Callable[[DangerousPairs], None] | None = None
+    each_region: Callable[[RegionPairs], None] | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.least_loading < np.inf:
@@ -78,16 +80,13 @@ def double_outages(
             for records in prune_by_bounds(screen, groups, rounds):
                 ledger.add(records)
         else:
-            found = _by_lists(screen, groups.astype(np.float64), shards, executor or Threads())
-            for done, (place, records) in enumerate(found, 1):
+            search = partial(_by_lists, screen, groups, shards, executor or Threads())
+            for done, (place, records) in enumerate(_whole_grids(grid, search, options), 1):
                 ledger.add(records)
                 if urgency.tell:
                     worst = tuple(ledger.worst_of(records, EARLY_FINDINGS))
-                    urgency.tell(
-                        Progress(
-                            "n2", done, len(shards), regions_in(grid, shards[place]), (), worst
-                        )
-                    )
+                    regions = regions_in(grid, shards[place])
+                    urgency.tell(Progress("n2", done, len(shards), regions, (), worst))
         count, pairs, ranked = ledger.close(options.most_pairs, options.each_page)
     return DoubleOutages(
         pair_count=count,
@@ -102,22 +101,24 @@ def double_outages(
     )
 
 
-def pairs_by_region(grid: Grid, executor: Executor) -> list[RegionPairs]:
-    """N-2 once more for each region, watching only its branches."""
-    return in_order(executor, _region_pairs, [grid], grid.regions)
-
-
-def _region_pairs(grid: Grid, region: str) -> RegionPairs:
-    options = PairOptions(_MOST_FOR_A_REGION, monitored=branches_of(grid, region))
-    found = double_outages(grid, options, executor=InTurn())
-    return RegionPairs(region, found.pair_count, found.pairs)
+def _whole_grids(grid: Grid, search: Callable[[Indices], _Shards], options: PairOptions) -> _Shards:
+    """The whole grid's records. The regions' go to their own ledgers, if they are wanted."""
+    if options.each_region is None:
+        yield from search(np.zeros(len(factored_mesh(grid)[1]), np.int32))
+        return
+    with RegionLedgers(grid, options.least_loading) as ledgers:
+        for place, records in search(ledgers.zones):
+            ledgers.add(records[records["zone"] > 0])
+            yield place, records[records["zone"] == 0]
+        for each in ledgers.settled():
+            options.each_region(each)
 
 
 def _by_lists(
-    screen: Screen, groups: Floats, shards: list[Indices], executor: Executor
-) -> Iterator[tuple[int, Records]]:
-    terms = groups, LIST_LENGTH
+    screen: Screen, groups: Integers, shards: list[Indices], executor: Executor, zones: Indices
+) -> _Shards:
+    terms = groups.astype(np.float64), LIST_LENGTH
     entries = np.concatenate(in_order(executor, list_exposures, [screen, terms], shards))
     entries = entries[np.argsort(entries["list"], kind="stable")]
     start = indices(np.searchsorted(entries["list"], np.arange(2 * len(groups) + 1)))
-    return executor.run(find_pairs, [screen, terms, (start, entries)], shards)
+    return executor.run(find_pairs, [screen, terms, (start, entries), zones], shards)

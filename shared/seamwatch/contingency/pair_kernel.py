@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seamwatch.arrays import Floats, Indices, Records, indices, read_only
+from seamwatch.arrays import Flags, Floats, Indices, Records, indices, read_only
 from seamwatch.compiled import kernel, step
 from seamwatch.contingency.pair_terms import (
     HALF,
@@ -24,8 +24,9 @@ from seamwatch.powerflow.columns_kernel import Block, new_block, shares, solve_o
 from seamwatch.powerflow.lanes import WIDTH, Lanes, above, exceeding, lane
 
 PAIR = np.dtype(
-    [("outage", "i4"), ("partner", "i4"), ("branch", "i4"), ("flow_mw", "f8")], align=True
+    [("outage", "i4"), ("partner", "i4"), ("branch", "i4"), ("zone", "i4"), ("flow_mw", "f8")]
 )
+"""Zone 0 is the whole grid."""
 
 
 class Exposures(NamedTuple):
@@ -37,12 +38,14 @@ class Exposures(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    """`worst_*` hold each lane's worst overload with the partner at hand."""
+    """`worst_*` hold, by zone, each lane's worst overload with the partner at hand."""
 
     block: Block
     partner_block: Block
     scratch: Floats
     every_branch: Indices
+    zone_of: Indices
+    zone_is_hit: Flags
     worst_branch: Indices
     worst_flow_mw: Floats
 
@@ -57,21 +60,30 @@ class _Pairing(NamedTuple):
 
 
 def find_pairs(
-    screen: Screen, terms: tuple[Floats, int], lists: tuple[Indices, Records], outages: Indices
+    screen: Screen,
+    terms: tuple[Floats, int],
+    lists: tuple[Indices, Records],
+    zones: Indices,
+    outages: Indices,
 ) -> Records:
-    """The worst overload found for each of these outages with each partner, where there is one."""
+    """The worst overload found for each of these outages with each partner, where there is one.
+
+    It is given for the whole grid, and again for each of the branches' `zones` other than 0.
+    """
     exposures, outages = (
         read_only(Exposures(PairScreen(screen, *terms), *lists)),
         read_only(indices(outages)),
     )
-    mesh = exposures.pairs.screen.mesh
+    mesh, zone_count = exposures.pairs.screen.mesh, zones.max(initial=0) + 1
     work = _Workspace(
         block=new_block(mesh),
         partner_block=new_block(mesh),
         scratch=np.empty((1, WIDTH)),
         every_branch=read_only(indices(np.arange(len(mesh.gain)))),
-        worst_branch=np.full(WIDTH, -1, np.int32),
-        worst_flow_mw=np.zeros(WIDTH),
+        zone_of=read_only(zones),
+        zone_is_hit=np.zeros(zone_count, np.bool_),
+        worst_branch=np.full((zone_count, WIDTH), -1, np.int32),
+        worst_flow_mw=np.zeros((zone_count, WIDTH)),
     )
     return collect(PAIR, outages, lambda found: _scan(exposures, outages, work, found))
 
@@ -90,8 +102,9 @@ def _scan(exposures: Exposures, outages: Indices, work: _Workspace, found: Recor
             pairing, overloaded = _Pairing(chosen, partner, g_outage, g_partner), False
             for side in range(2):
                 overloaded |= _walk(exposures, work, pairing, side)
-            if overloaded:
-                count = _flush(work, pairing, found, count)
+            for zone in range(len(work.zone_is_hit) if overloaded else 0):
+                if work.zone_is_hit[zone]:
+                    count = _flush(work, pairing, zone, found, count)
     return count
 
 
@@ -142,27 +155,33 @@ def _check(
         if not over >> position & 1 or outage == branch:
             continue
         if bears_alone(screen, branch, outage, lane(share, position)):
-            _keep_worst(screen, work, position, branch, lane(flow, position))
+            own = work.zone_of[branch]
+            for zone in range(0, own + 1, max(own, 1)):  # 0, and then its own
+                _keep_worst(screen, work, zone, position, branch, lane(flow, position))
     return over != 0
 
 
 @step
-def _keep_worst(screen: Screen, work: _Workspace, position: int, branch: int, flow: float) -> None:
-    worst = work.worst_branch[position]
+def _keep_worst(
+    screen: Screen, work: _Workspace, zone: int, position: int, branch: int, flow: float
+) -> None:
+    worst = work.worst_branch[zone, position]
     loading = abs(flow) / screen.bound_mw[branch]
-    if worst < 0 or loading > abs(work.worst_flow_mw[position]) / screen.bound_mw[worst]:
-        work.worst_branch[position], work.worst_flow_mw[position] = branch, flow
+    if worst < 0 or loading > abs(work.worst_flow_mw[zone, position]) / screen.bound_mw[worst]:
+        work.worst_branch[zone, position], work.worst_flow_mw[zone, position] = branch, flow
+        work.zone_is_hit[zone] = True
 
 
 @step
-def _flush(work: _Workspace, pairing: _Pairing, found: Records, count: int) -> int:
+def _flush(work: _Workspace, pairing: _Pairing, zone: int, found: Records, count: int) -> int:
+    work.zone_is_hit[zone] = False
     for position, outage in enumerate(pairing.outages):
-        if work.worst_branch[position] >= 0:
+        if work.worst_branch[zone, position] >= 0:
             if count < len(found):
                 record = found[count]
                 record["outage"], record["partner"] = outage, pairing.partner
-                record["branch"] = work.worst_branch[position]
-                record["flow_mw"] = work.worst_flow_mw[position]
+                record["branch"], record["zone"] = work.worst_branch[zone, position], zone
+                record["flow_mw"] = work.worst_flow_mw[zone, position]
             count += 1
-            work.worst_branch[position] = -1
+            work.worst_branch[zone, position] = -1
     return count

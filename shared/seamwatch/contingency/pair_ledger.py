@@ -27,11 +27,13 @@ class PairLedger:
     Both go to the same file, so each file can be settled alone.
     """
 
-    def __init__(self, grid: Grid, least_loading: float, involving: Flags | None) -> None:
+    def __init__(
+        self, grid: Grid, least_loading: float, involving: Flags | None, file_count: int = _FILES
+    ) -> None:
         self._grid, self._least_loading, self._involving = grid, least_loading, involving
         self._limit, self._held = grid.emergency_limit_mw, [np.empty(0, _ENTRY)]
         self._files: list[IO[bytes]] = []
-        self._stack = ExitStack()
+        self._file_count, self._stack = file_count, ExitStack()
 
     def __enter__(self) -> Self:
         return self
@@ -84,11 +86,11 @@ class PairLedger:
         return np.asarray(entries[counts])
 
     def _spill(self) -> None:
-        while len(self._files) < _FILES:
+        while len(self._files) < self._file_count:
             self._files.append(self._stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
         for entries in self._held:
-            place = ((entries["first"] + entries["second"]) % _FILES).astype(np.uint8)
-            ends = np.cumsum(np.bincount(place, minlength=_FILES))[:-1]
+            place = ((entries["first"] + entries["second"]) % self._file_count).astype(np.uint8)
+            ends = np.cumsum(np.bincount(place, minlength=self._file_count))[:-1]
             parts = np.split(entries[np.argsort(place, kind="stable")], ends)
             for file, part in zip(self._files, parts, strict=True):
                 file.write(part.tobytes())

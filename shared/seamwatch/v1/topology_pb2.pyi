@@ -392,16 +392,22 @@ class WatchRevisionsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     AFTER_REVISION_FIELD_NUMBER: _builtins.int
+    SKIP_DRIFT_FIELD_NUMBER: _builtins.int
     after_revision: _builtins.int
     """To resume, the last revision received. 0 means from the first, and unset from the latest."""
+    skip_drift: _builtins.bool
+    """In a burst, send at most 20 times a second, and of the revisions that change only loads and
+    outputs, send only one that is the latest.
+    """
     def __init__(
         self,
         *,
         after_revision: _builtins.int | None = ...,
+        skip_drift: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_after_revision", b"_after_revision", "after_revision", b"after_revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_revision", b"_after_revision", "after_revision", b"after_revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_revision", b"_after_revision", "after_revision", b"after_revision", "skip_drift", b"skip_drift"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__after_revision: _TypeAlias = _typing.Literal["after_revision"]  # noqa: Y015
     _WhichOneofArgType__after_revision: _TypeAlias = _typing.Literal["_after_revision", b"_after_revision"]  # noqa: Y015

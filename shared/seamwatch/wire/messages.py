@@ -8,9 +8,9 @@ is a message with one field for each of its classes.
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from google.protobuf.message import Message
@@ -24,6 +24,7 @@ from seamwatch.v1 import grid_pb2
 
 _M = TypeVar("_M", bound=Message)
 _T = TypeVar("_T")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIMESTAMP = "google.protobuf.Timestamp"
 
 
@@ -35,13 +36,12 @@ def decode(message: Message, kind: type[_T] | UnionType) -> Any:
     """The value of a class, or of one of a union's classes, that a message holds."""
     if isinstance(kind, UnionType):
         return _decode_union(message, kind)
-    values = {}
-    for name, hint in _hints(kind).items():
-        field = message.DESCRIPTOR.fields_by_name[name]
-        if field.enum_type and not getattr(message, name):
-            continue
-        absent = NoneType in get_args(hint) and not message.HasField(name)
-        values[name] = None if absent else _decode_field(getattr(message, name), field, hint)
+    values: dict[str, Any] = {}
+    for name, read, unset in _decoders(cast(Any, kind), message.DESCRIPTOR):
+        if unset is None and not message.HasField(name):
+            values[name] = None
+        elif (value := getattr(message, name)) or unset != "default":
+            values[name] = read(value)
     return kind(**values)
 
 
@@ -68,9 +68,13 @@ def decode_grid(message: grid_pb2.Grid, *, trusted: bool = False) -> Grid:
 
 
 def encode_time(time: datetime | None) -> Any:
-    if time is not None and time.tzinfo is None:
+    """As fields, since protobuf's own conversion takes several times as long."""
+    if time is None:
+        return None
+    if time.tzinfo is None:
         raise InputError(f"the time {time} has no time zone")
-    return time
+    since = time - _EPOCH
+    return {"seconds": since.days * 86_400 + since.seconds, "nanos": since.microseconds * 1000}
 
 
 def decode_time(message: Message, field: str) -> datetime | None:
@@ -80,10 +84,9 @@ def decode_time(message: Message, field: str) -> datetime | None:
 
 def _decode_time(timestamp: Any) -> datetime:
     try:
-        time: datetime = timestamp.ToDatetime(UTC)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    return time
+        return _EPOCH + timedelta(0, timestamp.seconds, timestamp.nanos // 1000)
+    except OverflowError:
+        raise InputError("a time is outside the years 1 to 9999") from None
 
 
 def enum_number(enum: Any, word: str) -> int:
@@ -102,12 +105,9 @@ def _prefix(enum: Any) -> str:
     return name.removesuffix("UNSPECIFIED")
 
 
-def _read_hints(kind: Any) -> dict[str, Any]:
+def _hints(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind)
     return {f.name: hints[f.name] for f in dataclasses.fields(kind) if not f.name.startswith("_")}
-
-
-_hints: Callable[[Any], dict[str, Any]] = functools.cache(_read_hints)
 
 
 def _is_map(field: Any) -> bool:
@@ -120,40 +120,54 @@ def _as_fields(value: Any, descriptor: Any) -> dict[str, Any]:
             if field.message_type and field.message_type.name == type(value).__name__:
                 return {field.name: _as_fields(value, field.message_type)}
         raise TypeError(f"{value!r} is not a {descriptor.name}")
-    by_name = descriptor.fields_by_name
-    return {
-        name: _encode_field(getattr(value, name), by_name[name]) for name in _hints(type(value))
-    }
+    kind: Any = type(value)
+    return {name: write(getattr(value, name)) for name, write in _encoders(kind, descriptor)}
 
 
-def _encode_field(value: Any, field: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.tolist()
+@functools.cache
+def _encoders(kind: Any, descriptor: Any) -> list[tuple[str, Callable[[Any], Any]]]:
+    return [(name, _encoder(descriptor.fields_by_name[name])) for name in _hints(kind)]
+
+
+def _encoder(field: Any) -> Callable[[Any], Any]:
+    inner = field.message_type
     if field.enum_type:
-        return enum_number(field.enum_type, value)
-    if isinstance(value, datetime):
-        return encode_time(value)
-    if value is None or not field.message_type:
-        return value
+        return functools.partial(enum_number, field.enum_type)
+    if not inner:
+        return lambda value: value.tolist() if isinstance(value, np.ndarray) else value
+    if inner.full_name == _TIMESTAMP:
+        return encode_time
     if _is_map(field):
-        return dict(value)
+        return dict
     if field.is_repeated:
-        return [_as_fields(item, field.message_type) for item in value]
-    return _as_fields(value, field.message_type)
+        return lambda items: [_as_fields(item, inner) for item in items]
+    return lambda value: None if value is None else _as_fields(value, inner)
 
 
-def _decode_field(value: Any, field: Any, hint: Any) -> Any:
+@functools.cache
+def _decoders(kind: Any, descriptor: Any) -> list[tuple[str, Callable[[Any], Any], str | None]]:
+    """Each field's name and reader, and whether an unset one is None, the "default" or "zero"."""
+    plan = []
+    for name, hint in _hints(kind).items():
+        field = descriptor.fields_by_name[name]
+        unset = "default" if field.enum_type else None if NoneType in get_args(hint) else "zero"
+        plan.append((name, _decoder(field, hint), unset))
+    return plan
+
+
+def _decoder(field: Any, hint: Any) -> Callable[[Any], Any]:
     if field.enum_type:
-        return enum_word(field.enum_type, value)
+        return functools.partial(enum_word, field.enum_type)
     if not field.message_type:
-        return tuple(value) if field.is_repeated else value
+        return tuple if field.is_repeated else lambda value: value
     if field.message_type.full_name == _TIMESTAMP:
-        return _decode_time(value)
+        return _decode_time
     if _is_map(field):
-        return dict(sorted(value.items()))
+        return lambda value: dict(sorted(value.items()))
+    inner = get_args(hint)[0] if field.is_repeated or get_origin(hint) is UnionType else hint
     if field.is_repeated:
-        return tuple(decode(item, get_args(hint)[0]) for item in value)
-    return decode(value, get_args(hint)[0] if get_origin(hint) is UnionType else hint)
+        return lambda items: tuple([decode(item, inner) for item in items])
+    return lambda value: decode(value, inner)
 
 
 def _decode_union(message: Message, union: UnionType) -> Any:
