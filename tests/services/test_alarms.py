@@ -89,7 +89,6 @@ def test_a_past_assessment_is_read_from_the_store_or_made_afresh(rig):
 
 def test_a_feed_that_never_pauses_still_gets_its_alarms(rig, monkeypatch):
     monkeypatch.setattr(follower, "_QUIET_SECONDS", 999)
-    monkeypatch.setattr(follower, "_PATIENCE_SECONDS", 0.2)
     rig.client.load_case(calm())
     trip, loads = rig.client.report(BranchStatus("1-2", False)), count(1)
     (alarm,) = eventually(

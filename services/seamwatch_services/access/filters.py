@@ -1,4 +1,4 @@
-"""Answers to readers who see only a part. Each builds a new message, and leaves its own alone."""
+"""Answers to readers who see only a part. None changes the message that it is given."""
 
 import functools
 import threading
@@ -23,6 +23,9 @@ def grid(visit: Visit, request: Any, answer: Any) -> Any:
 
 
 def written(visit: Visit, request: Any, answer: Any) -> Any:
+    """Its own changes, and any evidence that they settled."""
+    if not any(change.HasField("evidence") for change in answer.revision.changes):
+        return answer
     return type(answer)(revision=_revision(visit, answer.revision))
 
 

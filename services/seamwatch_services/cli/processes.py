@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import FrameType
 
 import psutil
@@ -19,6 +20,7 @@ import psutil
 from seamwatch.errors import InputError, SeamwatchError, ServiceError
 
 _STOP_SECONDS = 10
+_NICENESS = 8
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -108,6 +110,13 @@ class Supervisor:
     def _stop_when_gone(self) -> None:
         os.read(sys.stdin.fileno(), 1)
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+
+def give_way() -> None:
+    """Let the other services go first. Linux weighs whole sessions, and a child has its own."""
+    os.nice(_NICENESS)
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(_NICENESS))
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from seamwatch_services.access.reader import SERVICE, Reader
 from seamwatch_services.cli import options, settings_file
 from seamwatch_services.cli.goal_options import LiveGoalOptions
 from seamwatch_services.cli.options import Rules
-from seamwatch_services.cli.processes import interruptible, supervised
+from seamwatch_services.cli.processes import give_way, interruptible, supervised
 from seamwatch_services.runtime import telemetry
 from seamwatch_services.runtime.server import check_address, serving
 from seamwatch_services.runtime.settings import (
@@ -30,6 +30,7 @@ from seamwatch_services.runtime.settings import (
 )
 
 _CHECK_SECONDS = 0.5
+_ANALYSES = ("analyzer", "pruner", "optimizer")
 
 Ray = Annotated[
     str, typer.Option(metavar="HOST:PORT", envvar="SEAMWATCH_RAY", help=options.RAY_HELP)
@@ -141,6 +142,8 @@ def serve(
             print(f"Metrics are at {stack.enter_context(telemetry.serving_metrics(metrics))}.")
         if not supervisor and service != "coordinator":
             options.announce_compiling()
+        if supervisor and service in _ANALYSES:
+            give_way()
         start = importlib.import_module(f"seamwatch_services.{service}.service").start
         running = stack.enter_context(start(told))
         address = stack.enter_context(serving(running, listen, told))

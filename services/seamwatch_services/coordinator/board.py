@@ -1,8 +1,8 @@
 """The current assessment, as a list of updates that any number of watchers read."""
 
 import threading
-import time
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, cast
 
 from seamwatch.errors import NoCaseError
@@ -12,8 +12,8 @@ from seamwatch.wire.channels import HEARTBEAT_SECONDS
 
 Post = Callable[[Assessment], None]
 
-_BURST, _BURST_SECONDS = 2, 0.4
-"""After this many revisions in a row with no finding, a watcher hears of them only this often."""
+_BURST = 2
+"""After this many revisions in a row with no finding, a watcher hears of them once a heartbeat."""
 
 _NOTHING: list[Assessment] = []
 
@@ -21,24 +21,27 @@ _NOTHING: list[Assessment] = []
 class Sheet:
     """One revision's updates. `cause` is the last revision up to it that switched anything."""
 
-    def __init__(self, revision: Revision, cause: Revision, changed: threading.Condition) -> None:
-        self.revision, self.cause, self._changed = revision, cause, changed
+    def __init__(
+        self,
+        revision: Revision,
+        cause: Revision,
+        posting: Callable[["Sheet"], AbstractContextManager[None]],
+    ) -> None:
+        self.revision, self.cause, self._posting = revision, cause, posting
         self.updates = [Assessment(revision=revision)]
         self._is_own = False
 
     def post(self, update: Assessment) -> None:
         update.revision.CopyFrom(self.revision)
-        with self._changed:
+        with self._posting(self):
             self.updates.append(update)
             self._is_own = True
-            self._changed.notify_all()
 
     def adopt(self, filed: Assessment) -> None:
         """Show another coordinator's work, unless this one has something to say itself."""
-        with self._changed:
+        with self._posting(self):
             if not self._is_own and filed.revision == self.revision:
                 self.updates = [filed]
-                self._changed.notify_all()
 
     def assessment(self) -> Assessment:
         return merged(list(self.updates))
@@ -53,12 +56,13 @@ class Board:
 
     def __init__(self) -> None:
         self.sheet: Sheet | None = None
-        self._changed = threading.Condition()
+        lock = threading.RLock()
+        self._changed, self._found = threading.Condition(lock), threading.Condition(lock)
 
     def restart(self, revision: Revision, cause: Revision) -> Sheet:
         """Clear the board for a revision. What is posted for any earlier one reaches no watcher."""
         with self._changed:
-            self.sheet = Sheet(revision, cause, self._changed)
+            self.sheet = Sheet(revision, cause, self._posting)
             self._changed.notify_all()
             return self.sheet
 
@@ -66,6 +70,14 @@ class Board:
         if self.sheet is None:
             raise NoCaseError("nothing has been assessed yet")
         return self.sheet.assessment()
+
+    @contextmanager
+    def _posting(self, sheet: Sheet) -> Iterator[None]:
+        with self._changed:
+            yield
+            if sheet is self.sheet:
+                self._changed.notify_all()
+                self._found.notify_all()
 
     @property
     def _updates(self) -> list[Assessment]:
@@ -90,7 +102,8 @@ class Board:
                 yield from (WatchAssessmentsResponse(update=update) for update in fresh)
             read, patience = read + len(fresh), HEARTBEAT_SECONDS
             if unassessed > _BURST and _is_blank(updates):
-                time.sleep(_BURST_SECONDS)
+                with self._found:
+                    self._found.wait_for(lambda: not _is_blank(self._updates), HEARTBEAT_SECONDS)
 
 
 def _is_blank(updates: list[Assessment]) -> bool:

@@ -15,10 +15,10 @@ from seamwatch_services.coordinator.peers import Peer, Question
 from seamwatch_services.coordinator.round import Round
 
 _RECONNECT_SECONDS = 0.2
-_QUIET_SECONDS = 0.2
+_QUIET_SECONDS = 0.15
 """In a burst, work waits for this much quiet, as it would only be cancelled."""
 
-_PATIENCE_SECONDS = 3.0
+_PATIENCE_SECONDS = {"switching": 1.0, "drift": 30.0}
 """After this long with no whole assessment, one is let run to its end, for alarms and history."""
 
 _DRIFT = ("unit_output", "bus_load")
@@ -34,7 +34,7 @@ class Follower:
         self._stopped = threading.Event()
         self._lock = threading.Lock()
         self._watch: Any = None
-        self._cause = Revision()
+        self._cause, self._assessed = Revision(), 0
         self._sheet: Sheet | None = None
         self._round: Round | None = None
         self._spared: Round | None = None
@@ -101,11 +101,13 @@ class Follower:
 
     def _is_overdue(self) -> bool:
         waited = time.monotonic() - (self._waiting_since or time.monotonic())
-        return waited > _PATIENCE_SECONDS and not self._spared
+        change = "switching" if self._cause.number > self._assessed else "drift"
+        return waited > _PATIENCE_SECONDS[change] and not self._spared
 
     def _begin(self, revision: Revision) -> None:
-        if any(each and each.is_done for each in (self._round, self._spared)):
-            self._waiting_since = None
+        for each in (self._spared, self._round):
+            if each and each.is_done:
+                self._waiting_since, self._assessed = None, each.revision
         if self._spared and self._spared.is_done:
             self._spared = None
         self._waiting_since = self._waiting_since or time.monotonic()

@@ -94,14 +94,12 @@ class Keeper:
         found.stale = False
         parts = [part for part in checked_parts(found) if self._judged.get(part, 0) <= number]
         present = troubles(found, partial(self._books.model, sheet.revision.model_revision))
-        with self.lease.writing() as sql:
-            is_news = sheet.cause.number > archive.last_complete(sql, before=number)
-            cause = decode(sheet.cause, Revision) if is_news else None
-            kinds = [kind for part in parts for kind in KINDS[part]]
-            finding = Finding(number, datetime.now(UTC), cause, kinds, present)
-            alarms = archive.open_alarms(sql, cause.number if cause else 0)
-            archive.save_alarms(sql, reconciled(*alarms, finding))
-            archive.save_assessment(sql, found)
+        is_news = sheet.cause.number > self._stored.last_complete(number - 1)
+        cause = decode(sheet.cause, Revision) if is_news else None
+        kinds = [kind for part in parts for kind in KINDS[part]]
+        finding = Finding(number, datetime.now(UTC), cause, kinds, present)
+        alarms = self._stored.open_alarms(cause.number if cause else 0)
+        self._stored.file(self.lease, found, reconciled(*alarms, finding))
         self._judged |= dict.fromkeys(parts, number)
 
     def _mirror(self, sheet: Sheet | None) -> None:

@@ -16,7 +16,7 @@ class Round:
     """Asks every peer at once and posts each part as it arrives. A failure spares the others."""
 
     def __init__(self, question: Question, peers: list[Peer], post: Post) -> None:
-        self._post, self._revision = post, question.revision.number
+        self._post, self.revision = post, question.revision.number
         stored = question.revision.recorded_time.ToDatetime(UTC)
         self._stored = stored if question.is_live else datetime.now(UTC)
         self._lock = threading.Lock()
@@ -54,7 +54,7 @@ class Round:
         except SeamwatchError as error:
             missing = dict.fromkeys(awaited or [peer.last], str(error))
             if not self._cancelled:
-                telemetry.parts_missed(missing, self._revision)
+                telemetry.parts_missed(missing, self.revision)
             if isinstance(error, UnreachableError):
                 self._unreachable.append(peer)
         self._publish(Assessment(missing=missing), is_last=True)

@@ -14,7 +14,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from seamwatch.errors import InputError, SeamwatchError, ServiceError
+from seamwatch.errors import CancelledError, InputError, SeamwatchError, ServiceError
 from seamwatch.wire.channels import SERVER_OPTIONS, connect, split_address
 from seamwatch.wire.status import to_status
 from seamwatch.wire.tls import Credentials
@@ -181,7 +181,9 @@ def _recorded(
         yield call
         call.code = "OK"
     except Exception as error:
-        if not isinstance(error, SeamwatchError):
+        if not context.is_active():  # as when the service stops, and closes what the call was using
+            error = CancelledError("the call has ended")
+        elif not isinstance(error, SeamwatchError):
             telemetry.log.exception("a call failed", extra={"fields": {"revision": call.revision}})
             error = ServiceError(f"internal error ({type(error).__name__}); see the service's log")
         status = to_status(error)

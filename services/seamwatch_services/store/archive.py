@@ -4,6 +4,7 @@ import functools
 import zlib
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -12,11 +13,13 @@ from seamwatch.findings import Alarm, AuditEntry
 from seamwatch.v1 import alarm_pb2
 from seamwatch.v1.coordinator_pb2 import Assessment
 from seamwatch.wire.messages import decode, encode
+from seamwatch_services.store.lease import Lease
 from seamwatch_services.store.schema import acknowledgements, alarms, assessments
 from seamwatch_services.store.sharing import add_to_audit
 from seamwatch_services.store.sql import transaction, upsert
 
 _MOST_CLEARED, _MOST_CHANGES = 100, 10
+_NEWEST_FIRST = assessments.c.revision.desc()
 _LASTING = alarms.c.cleared_time.is_(None)
 
 
@@ -34,7 +37,7 @@ class Archive:
         return (row.stored_time, Assessment.FromString(zlib.decompress(row.body))) if row else None
 
     def outlines(self, before: int, size: int) -> list[Assessment]:
-        query = sa.select(assessments.c.outline).order_by(assessments.c.revision.desc()).limit(size)
+        query = sa.select(assessments.c.outline).order_by(_NEWEST_FIRST).limit(size)
         with transaction(self._engine) as sql:
             rows = sql.scalars(query.where(assessments.c.revision < before) if before else query)
             return list(map(Assessment.FromString, rows))
@@ -53,6 +56,33 @@ class Archive:
                 found[row.alarm].acknowledgements.add(source=row.source, time=row.time)
         return list(found.values())
 
+    def last_complete(self, through: int) -> int:
+        """The newest revision, up to one, whose whole assessment is stored."""
+        whole = assessments.c.complete, assessments.c.revision <= through
+        query = sa.select(assessments.c.revision).where(*whole).order_by(_NEWEST_FIRST).limit(1)
+        with transaction(self._engine) as sql:
+            return sql.scalar(query) or 0
+
+    def open_alarms(self, cause: int) -> tuple[list[Alarm], int]:
+        """Those that last or have this cause, and the id for a new one."""
+        wanted = _LASTING | (alarms.c.cause_revision == cause) if cause else _LASTING
+        with transaction(self._engine) as sql:
+            bodies = sql.scalars(sa.select(alarms.c.body).where(wanted).order_by(alarms.c.id)).all()
+            last = sql.scalar(sa.select(sa.func.max(alarms.c.id))) or 0
+        return list(map(_alarm, bodies)), last + 1
+
+    def file(self, lease: Lease, found: Assessment, changed: Iterable[Alarm]) -> None:
+        """Both or neither. A whole assessment is never replaced by a part.
+
+        The rows are made first, since SQLite's one writer's turn holds up the log.
+        """
+        number = found.revision.number
+        is_kept = found.complete or self.last_complete(number) != number
+        assessed, raised = [_assessment_row(found)] * is_kept, list(map(_alarm_row, changed))
+        with lease.writing() as sql:
+            upsert(sql, assessments, *assessed)
+            upsert(sql, alarms, *raised)
+
     def acknowledge(self, alarm: int, source: str) -> None:
         now = datetime.now(UTC)
         try:
@@ -61,43 +91,6 @@ class Archive:
                 add_to_audit(sql, AuditEntry(now, source, "acknowledge", f"alarm {alarm}"))
         except sa.exc.IntegrityError:
             raise NotFoundError(f"there is no alarm {alarm}") from None
-
-
-def save_assessment(sql: sa.Connection, found: Assessment) -> None:
-    """A whole one is never replaced by a part."""
-    number = found.revision.number
-    is_whole = sa.select(assessments.c.complete).where(assessments.c.revision == number)
-    if found.complete or not sql.scalar(is_whole):
-        row = {"revision": number, "stored_time": datetime.now(UTC), "complete": found.complete}
-        body = zlib.compress(found.SerializeToString(), 1)
-        upsert(sql, assessments, {**row, "outline": _outline(found), "body": body})
-
-
-def last_complete(sql: sa.Connection, before: int) -> int:
-    query = sa.select(assessments.c.revision).where(
-        assessments.c.complete, assessments.c.revision < before
-    )
-    return sql.scalar(query.order_by(assessments.c.revision.desc()).limit(1)) or 0
-
-
-def open_alarms(sql: sa.Connection, cause: int) -> tuple[list[Alarm], int]:
-    """Those that last or have this cause, and the id for a new one."""
-    wanted = _LASTING | (alarms.c.cause_revision == cause) if cause else _LASTING
-    bodies = sql.scalars(sa.select(alarms.c.body).where(wanted).order_by(alarms.c.id)).all()
-    return list(map(_alarm, bodies)), (sql.scalar(sa.select(sa.func.max(alarms.c.id))) or 0) + 1
-
-
-def save_alarms(sql: sa.Connection, changed: Iterable[Alarm]) -> None:
-    rows = (
-        {
-            "id": each.id,
-            "cause_revision": each.cause.number if each.cause else 0,
-            "cleared_time": each.cleared_time,
-            "body": encode(each, alarm_pb2.Alarm).SerializeToString(),
-        }
-        for each in changed
-    )
-    upsert(sql, alarms, *rows)
 
 
 def forget_before(sql: sa.Connection, time: datetime) -> None:
@@ -120,6 +113,25 @@ def _alarm(body: bytes) -> Alarm:
     """Most alarms stay as they are from one filing to the next."""
     alarm: Alarm = decode(alarm_pb2.Alarm.FromString(body), Alarm)
     return alarm
+
+
+def _alarm_row(alarm: Alarm) -> dict[str, Any]:
+    return {
+        "id": alarm.id,
+        "cause_revision": alarm.cause.number if alarm.cause else 0,
+        "cleared_time": alarm.cleared_time,
+        "body": encode(alarm, alarm_pb2.Alarm).SerializeToString(),
+    }
+
+
+def _assessment_row(found: Assessment) -> dict[str, Any]:
+    return {
+        "revision": found.revision.number,
+        "stored_time": datetime.now(UTC),
+        "complete": found.complete,
+        "outline": _outline(found),
+        "body": zlib.compress(found.SerializeToString(), 1),
+    }
 
 
 def _outline(found: Assessment) -> bytes:

@@ -21,6 +21,7 @@ _SETTING = changes.c.kind, changes.c.element, changes.c.value, changes.c.time_us
 _IN_ORDER = changes.c.revision, changes.c.position
 _ANY_TIME = 2**62
 _HEAD = ("number", "source", "event_time", "recorded_time")
+_ADD_REVISIONS, _ADD_CHANGES = revisions.insert(), changes.insert()
 _NEWEST = sa.select(revisions.c.number).order_by(revisions.c.number.desc()).limit(1)
 _ASKED = sa.select(revisions.c.source, revisions.c.request_id, revisions.c.number).where(
     revisions.c.source.in_(sa.bindparam("sources", expanding=True)),
@@ -66,6 +67,8 @@ class RevisionLog:
 
     def append(self, entries: Sequence[Entry], heard_from: Iterable[str] = ()) -> bool:
         """Store revisions, all or none. False if another writer took a number or a request."""
+        if not entries:
+            return True
         heads = [
             {
                 **{name: getattr(each.revision, name) for name in _HEAD},
@@ -75,13 +78,13 @@ class RevisionLog:
         ]
         try:
             with self._transaction() as sql:
-                sql.execute(revisions.insert(), heads)
+                sql.execute(_ADD_REVISIONS, heads)
                 for each in (each for each in entries if each.case is not None):
                     new = each.revision
                     case = new.number, new.case_name, each.case, new.region, each.renumbering
                     sql.execute(cases.insert().values(case))
                 if rows := [row for each in entries for row in _change_rows(each)]:
-                    sql.execute(changes.insert(), rows)
+                    sql.execute(_ADD_CHANGES, rows)
                 add_to_audit(sql, *(_audited(each.revision) for each in entries))
                 _hear(sql, heard_from)
         except sa.exc.IntegrityError:

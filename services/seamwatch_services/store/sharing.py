@@ -15,6 +15,7 @@ from seamwatch_services.store.settings import microseconds, time_of
 from seamwatch_services.store.sql import transaction, upsert
 
 _PAGE = 500
+_ADD = audit.insert()
 _NONCES = random.Random()
 
 
@@ -32,7 +33,7 @@ def add_to_audit(sql: sa.Connection, *entries: AuditEntry) -> None:
         }
         for place, entry in enumerate(entries)
     ]
-    sql.execute(audit.insert(), rows)
+    sql.execute(_ADD, rows)
 
 
 class Sharing:

@@ -35,6 +35,8 @@ class Origin:
 
     def __post_init__(self) -> None:
         for name in (self.source, self.request_id):
+            if "\0" in name:
+                raise InputError("a name or id cannot hold a NUL character")
             limits.require_within(len(name), limits.NAME_CHARACTERS, "characters in a name or id")
 
     @property
@@ -120,18 +122,23 @@ class Writer:
     def _store_reports(self, reports: list[_Report]) -> list[Revision | Exception]:
         """In one transaction, each checked against the state that those before it leave."""
         with self._history.lock:
+            head, is_sure = self._history.known_head(), False
+            earlier: dict[tuple[str, str], Revision] = {}
             while True:
-                head = self._history.head()
+                answers, drafts = self._drafted(head, reports, earlier)
+                entries = [entry for entry, _ in drafts]
+                heard = {each.revision.source for each in entries} & head.models.regions
                 try:
-                    answers, drafts = self._drafted(head, reports)
-                    entries = [entry for entry, _ in drafts]
-                    heard = {each.revision.source for each in entries} & head.models.regions
-                    if not entries or self._log.append(entries, heard):
+                    # Unasked, the store itself refuses a draft from an old state, or a repeat.
+                    if (is_sure or len(entries) == len(reports)) and self._log.append(
+                        entries, heard
+                    ):
                         break
                 except InputError:  # the store cannot take one of them
                     if len(reports) == 1:
                         raise
                     return [self._stored_alone(report) for report in reports]
+                head, earlier, is_sure = self._history.head(), self._stored_already(reports), True
             self._history.advance(head, [(entry.revision, grid) for entry, grid in drafts])
             if back := sorted(heard.intersection(head.grid.stale_regions)):
                 self._mark([RegionStatus(region, stale=False) for region in back])
@@ -143,12 +150,14 @@ class Writer:
         except SeamwatchError as error:
             return error
 
+    def _stored_already(self, reports: list[_Report]) -> dict[tuple[str, str], Revision]:
+        stored = self._log.find_requests([origin.key for _, origin in reports])
+        return {key: self._log.read(number - 1, number)[0] for key, number in stored.items()}
+
     def _drafted(
-        self, head: Head, reports: list[_Report]
+        self, head: Head, reports: list[_Report], earlier: dict[tuple[str, str], Revision]
     ) -> tuple[list[Revision | Exception], list[tuple[Entry, Grid]]]:
         draft = replace(head, latest=head.latest.draft())
-        stored = self._log.find_requests([origin.key for _, origin in reports])
-        earlier = {key: self._log.read(number - 1, number)[0] for key, number in stored.items()}
         answers: list[Revision | Exception] = []
         drafts = []
         for changes, origin in reports:
