@@ -36,11 +36,12 @@ def running_ray(address: str = LOCAL, cores: int | None = None) -> Iterator[None
     It changes this process's environment for good.
     """
     host = "127.0.0.1" if address == LOCAL else _reachable_host(address)
-    with _confined(fresh_token=address == LOCAL) as home:
+    is_local = host in ("127.0.0.1", "localhost")
+    with _confined(fresh_token=address == LOCAL, is_local=is_local) as home:
         import ray
 
         options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
-        if host in ("127.0.0.1", "localhost"):
+        if is_local:
             options["_node_ip_address"] = "127.0.0.1"
         if address == LOCAL:
             options |= {"num_cpus": cores or core_count(), "num_gpus": 0, "_temp_dir": home}
@@ -91,7 +92,7 @@ def _reachable_host(address: str) -> str:
 
 
 @contextmanager
-def _confined(fresh_token: bool) -> Iterator[str]:
+def _confined(fresh_token: bool, is_local: bool = True) -> Iterator[str]:
     if "ray" in sys.modules:
         raise ServiceError("Ray was imported before it could be confined to loopback")
     parent = tempfile.gettempdir()
@@ -99,11 +100,11 @@ def _confined(fresh_token: bool) -> Iterator[str]:
     own = Path.home() / _TOKEN
     token = secrets.token_hex(32) if fresh_token or not own.exists() else own.read_text()
     with tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True) as home:
-        os.environ.update(_confinement(Path(home), token))
+        os.environ.update(_confinement(Path(home), token, is_local))
         yield home
 
 
-def _confinement(home: Path, token: str) -> dict[str, str]:
+def _confinement(home: Path, token: str, is_local: bool) -> dict[str, str]:
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     (home / _TOKEN).parent.mkdir(mode=0o700)
     (home / _TOKEN).touch(mode=0o600)
@@ -112,7 +113,8 @@ def _confinement(home: Path, token: str) -> dict[str, str]:
         "RAY_USAGE_STATS_ENABLED": "0",
         # A head that `ray.init` did not start reports even that it is not reporting.
         "RAY_USAGE_STATS_REPORT_URL": "nowhere",
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        # With 0, Ray gives its own address as loopback, which another machine cannot call back.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0" if is_local else "1",
         "HOME": str(home),
         # Workers must still find the user's packages and compiled kernels.
         "PYTHONUSERBASE": site.getuserbase(),

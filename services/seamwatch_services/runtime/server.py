@@ -180,7 +180,7 @@ def _recorded(
     try:
         yield call
         call.code = "OK"
-    except Exception as error:
+    except Exception:
         if not context.is_active():  # as when the service stops, and closes what the call was using
             error = CancelledError("the call has ended")
         elif not isinstance(error, SeamwatchError):

@@ -23,6 +23,8 @@ SERVER_OPTIONS = [
     # Or a second server would silently share the port.
     ("grpc.so_reuseport", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", _KEEPALIVE_MS // 2),
+    # Callers look a name up again only on a new connection, and so find new replicas.
+    ("grpc.max_connection_age_ms", 300_000),
     ("grpc.keepalive_permit_without_calls", 1),
 ]
 _CHANNEL_OPTIONS = [

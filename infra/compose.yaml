@@ -1,0 +1,110 @@
+# A trial on one machine; see README.md. Only 127.0.0.1 reaches it until you change the ports.
+name: seamwatch
+
+x-image: &image
+  image: seamwatch
+  build: {context: .., dockerfile: infra/Dockerfile}
+  # The owner of the keys in ./certs.
+  user: ${SEAMWATCH_UID:?set it to what id -u prints}
+  init: true
+  read_only: true
+  tmpfs: ["/tmp:exec"]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  restart: unless-stopped
+
+x-service: &service
+  <<: *image
+  environment: &settings
+    SEAMWATCH_SETTINGS: /etc/seamwatch/seamwatch.toml
+  configs: [{source: settings, target: /etc/seamwatch/seamwatch.toml}]
+  networks: [services]
+  healthcheck:
+    test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:9600/ready')"]
+    interval: 10s
+    start_period: 5m
+
+x-stored: &stored
+  <<: *service
+  environment:
+    <<: *settings
+    SEAMWATCH_STORE: postgresql://seamwatch@postgres/seamwatch
+    PGPASSWORD: &password ${POSTGRES_PASSWORD:?set it to a secret}
+  networks: [services, store, outside]
+  depends_on: {postgres: {condition: service_healthy}}
+
+x-ray: &ray
+  <<: *image
+  environment: &token
+    RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a secret}
+  networks: [ray]
+  shm_size: 2gb
+
+services:
+  postgres:
+    image: postgres:17
+    environment: {POSTGRES_USER: seamwatch, POSTGRES_PASSWORD: *password}
+    volumes: ["store:/var/lib/postgresql/data"]
+    networks: [store]
+    healthcheck: {test: [CMD, pg_isready, -h, 127.0.0.1, -U, seamwatch], interval: 5s}
+    restart: unless-stopped
+
+  ray-head-svc:
+    <<: *ray
+    command: [ray, start, --head, --port=6379, --num-cpus=0, --include-dashboard=false, --object-store-memory=500000000, --block]
+
+  ray-worker:
+    <<: *ray
+    command: [ray, start, "--address=ray-head-svc:6379", --object-store-memory=1500000000, --block]
+    depends_on: [ray-head-svc]
+
+  topology:
+    <<: *stored
+    command: [seamwatch, serve, topology]
+    volumes: ["./certs/services/topology:/etc/seamwatch/tls:ro"]
+    ports: ["127.0.0.1:7601:7600"]
+
+  analyzer:
+    <<: *service
+    command: [seamwatch, serve, analyzer]
+    volumes: ["./certs/services/analyzer:/etc/seamwatch/tls:ro"]
+
+  pruner:
+    <<: *service
+    # Only a node of Ray can give it work, so the pruner is one, with no cores.
+    command: [sh, -c, "ray start --address=ray-head-svc:6379 --num-cpus=0 && exec seamwatch serve pruner"]
+    environment: {<<: [*settings, *token]}
+    networks: [services, ray]
+    shm_size: 2gb
+    depends_on: [ray-worker]
+    volumes: ["./certs/services/pruner:/etc/seamwatch/tls:ro"]
+
+  optimizer:
+    <<: *service
+    command: [seamwatch, serve, optimizer]
+    volumes: ["./certs/services/optimizer:/etc/seamwatch/tls:ro"]
+
+  detector:
+    <<: *service
+    command: [seamwatch, serve, detector]
+    volumes: ["./certs/services/detector:/etc/seamwatch/tls:ro"]
+    networks: [services, outside]
+    ports: ["127.0.0.1:7605:7600"]
+
+  coordinator:
+    <<: *stored
+    command: [seamwatch, serve, coordinator]
+    volumes: ["./certs/services/coordinator:/etc/seamwatch/tls:ro"]
+    ports: ["127.0.0.1:7600:7600"]
+
+configs:
+  settings: {file: kubernetes/seamwatch.toml}
+
+networks:
+  outside: {}
+  services: {internal: true}
+  store: {internal: true}
+  ray: {internal: true}
+
+volumes:
+  store: {}
