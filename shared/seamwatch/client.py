@@ -16,6 +16,7 @@ from seamwatch.findings import (
     Assessment,
     AuditEntry,
     DataClass,
+    Flows,
     Grant,
     PmuStatus,
     Revision,
@@ -140,6 +141,12 @@ class Client:
         )
         return decode_grid(self._ask(self._topology.GetGrid, request).grid, trusted=True)
 
+    def flows(self, revision: int = 0, *supposed: Change) -> Flows:
+        """Each branch's status, flow and limit, now or at a revision, with any changes supposed."""
+        request = topology_pb2.GetFlowsRequest(revision=revision, supposed=encode_changes(supposed))
+        flows: Flows = decode(self._ask(self._topology.GetFlows, request).flows, Flows)
+        return flows
+
     def history(self, *, branch: str = "", region: str = "") -> Iterator[Revision]:
         """The log, newest first, or only its changes to one branch or one region."""
         request = topology_pb2.ListRevisionsRequest(branch=branch, region=region)
@@ -215,9 +222,9 @@ class Client:
         assessment: Assessment = decode(response.assessment, Assessment)
         return assessment
 
-    def timeline(self) -> Iterator[Assessment]:
+    def timeline(self, before: int = 0) -> Iterator[Assessment]:
         """Each stored assessment's revision and minimum cuts' counts, newest first."""
-        request = coordinator_pb2.ListAssessmentsRequest()
+        request = coordinator_pb2.ListAssessmentsRequest(before_revision=before)
         while page := self._consult(self._coordinator.ListAssessments, request).assessments:
             yield from (decode(each, Assessment) for each in page)
             request.before_revision = page[-1].revision.number

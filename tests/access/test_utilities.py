@@ -59,7 +59,7 @@ WHO_MAY = {
     "AnalyzerService/TraceCutsets PrunerService/ScreenOutages PrunerService/ListPairs "
     "OptimizerService/FindAction",
     (UTILITY, RC, SERVICE): "TopologyService/ListRevisions TopologyService/GetGrid "
-    "TopologyService/WatchRevisions AccessService/ListGrants",
+    "TopologyService/GetFlows TopologyService/WatchRevisions AccessService/ListGrants",
     (UTILITY, RC): "TopologyService/SubmitModel TopologyService/Heartbeat "
     "TopologyService/ReportChanges AccessService/ListAudit DetectorService/SendSamples "
     "DetectorService/GetStatus DetectorService/GetTraces CoordinatorService/GetAssessment "

@@ -4,7 +4,7 @@ import functools
 import threading
 from typing import Any
 
-from seamwatch.findings import Alarm, Assessment, PmuStatus, RegionPairs, Revision, Traces
+from seamwatch.findings import Alarm, Assessment, Flows, PmuStatus, RegionPairs, Revision, Traces
 from seamwatch.v1 import coordinator_pb2, grid_pb2
 from seamwatch.wire.messages import decode, decode_grid, encode, encode_grid
 from seamwatch_services.access.checks import Visit
@@ -20,6 +20,12 @@ def as_it_is(visit: Visit, request: Any, answer: Any) -> Any:
 def grid(visit: Visit, request: Any, answer: Any) -> Any:
     shown = Veil(visit.sight, decode_grid(answer.grid, trusted=True)).grid
     return type(answer)(revision=answer.revision, grid=encode_grid(shown))
+
+
+def flows(visit: Visit, request: Any, answer: Any) -> Any:
+    shown = visit.veil(answer.model_revision).flows(decode(answer.flows, Flows))
+    revisions = {"revision": answer.revision, "model_revision": answer.model_revision}
+    return type(answer)(**revisions, flows=encode(shown, type(answer.flows)))
 
 
 def written(visit: Visit, request: Any, answer: Any) -> Any:

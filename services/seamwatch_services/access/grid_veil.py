@@ -10,7 +10,7 @@ import numpy as np
 
 from seamwatch.arrays import Flags, positions
 from seamwatch.errors import InputError
-from seamwatch.findings import WITHHELD, DataClass, Regions, Revision
+from seamwatch.findings import WITHHELD, DataClass, Flows, Regions, Revision
 from seamwatch.findings.access import party_of
 from seamwatch.grid.changes import (
     BranchRating,
@@ -151,6 +151,28 @@ class GridVeil:
             stale_regions=whole.stale_regions,
             evidence=tuple(filter(None, map(self.evidence, whole.evidence))),
         ).switched()
+
+    def flows(self, found: Flows) -> Flows:
+        """The rows are the model's branches'."""
+        model, sight = self._model, self.sight
+
+        def touching(regions: Iterable[str]) -> Flags:
+            buses = _among(model.buses.region, regions)
+            return np.asarray(buses[model.branches.from_bus] | buses[model.branches.to_bus])
+
+        rows = positions(touching(sight.known))
+        needs: dict[str, DataClass] = {
+            "closed": "statuses",
+            "flow_mw": "flows",
+            "limit_mw": "network",
+        }
+        columns = {
+            name: np.where(touching(sight.sharing(data)), getattr(found, name), np.nan)[rows]
+            for name, data in needs.items()
+        }
+        islanded = (b for b in found.islanded_buses if sight.has("statuses", self.bus_regions(b)))
+        ids = tuple(found.branch[row] for row in rows.tolist())
+        return Flows(ids, **columns, islanded_buses=tuple(islanded))
 
     def _change(self, change: Change) -> Change | None:
         if isinstance(change, Evidence):

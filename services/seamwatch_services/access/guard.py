@@ -8,7 +8,7 @@ from typing import Any
 import grpc
 
 from seamwatch.errors import BusyError, InputError, NoCaseError, RefusedError, SeamwatchError
-from seamwatch.wire.channels import READER_HEADER
+from seamwatch.wire.channels import CONSOLE, READER_HEADER
 from seamwatch.wire.tls import Credentials
 from seamwatch_services.access.books import Books
 from seamwatch_services.access.certificates import Holder, Revocations, holder_of
@@ -16,7 +16,7 @@ from seamwatch_services.access.checks import Visit
 from seamwatch_services.access.findings_veil import harmless
 from seamwatch_services.access.pace import Pace
 from seamwatch_services.access.reader import LOCAL, SERVICE, Reader
-from seamwatch_services.access.rules import CONSOLE, RULES, Rule
+from seamwatch_services.access.rules import RULES, Rule
 from seamwatch_services.access.sight import Sight
 
 Method = Callable[[Any, grpc.ServicerContext], Any]
@@ -87,6 +87,7 @@ class Guard:
 
 
 def _acted_for(caller: Reader, context: grpc.ServicerContext) -> Reader:
+    """The console alone may act for a reader, and it may do nothing for itself."""
     packed: Any = dict(context.invocation_metadata()).get(READER_HEADER)
     is_console = (caller.role, caller.name) == (SERVICE, CONSOLE)
     if packed is None:

@@ -36,6 +36,15 @@ class Reader:
         return cls(role, name, footprint, person)
 
     @classmethod
+    def parse(cls, role: str, text: str, person: str = "") -> Self:
+        """A coordinator is `NAME` for the whole grid, or `NAME=REGION,...`."""
+        if role != COORDINATOR:
+            return cls.named(role, text.strip(), (), person)
+        name, equals, listed = text.partition("=")
+        regions = tuple(filter(None, map(str.strip, listed.split(","))))
+        return cls.named(role, name.strip(), regions if equals else (EVERYWHERE,), person)
+
+    @classmethod
     def unpack(cls, packed: bytes) -> Self:
         try:
             role, name, footprint, person = json.loads(packed)

@@ -8,9 +8,6 @@ from seamwatch_services.access import checks, filters
 from seamwatch_services.access.checks import Visit
 from seamwatch_services.access.reader import COORDINATOR, SERVICE, Reader
 
-CONSOLE = "console"
-"""The one service that may act for a reader. It may do nothing for itself."""
-
 
 @dataclass(frozen=True)
 class Rule:
@@ -58,6 +55,7 @@ RULES = {
     "TopologyService/ListRevisions": Rule(_anyone, filters.timeline, checks.known_timeline),
     "TopologyService/GetGrid": Rule(_anyone, filters.grid, most_at_once=8),
     "TopologyService/GetConnectivity": _WHOLE_GRID,
+    "TopologyService/GetFlows": Rule(_anyone, filters.flows, checks.supposable, most_at_once=8),
     "TopologyService/WatchRevisions": Rule(_anyone, filters.followed),
     "AccessService/SetGrant": Rule(
         lambda reader: reader.role not in (SERVICE, COORDINATOR),

@@ -3,9 +3,10 @@
 from math import isnan
 
 from seamwatch.findings import Action, Cascade, Cascades, Reason
+from seamwatch.formats.words import counted, mw
 from seamwatch_services.cli.findings_view import LOADING, WHERE
 from seamwatch_services.cli.study_view import StudyView
-from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, counted, mw
+from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING
 
 
 class ActionView(StudyView):

@@ -11,12 +11,12 @@ import typer
 from seamwatch.findings import Ranking, worst_first
 from seamwatch.formats.cases import read_case
 from seamwatch.formats.json_report import to_json
+from seamwatch.formats.names import Names
 from seamwatch_services.cli import options, terminal
 from seamwatch_services.cli.action_view import ActionView
 from seamwatch_services.cli.analysis import executor_on
 from seamwatch_services.cli.assessment_view import duration
 from seamwatch_services.cli.goal_options import GoalOptions
-from seamwatch_services.cli.names import Names
 from seamwatch_services.cli.offline import introduce
 from seamwatch_services.cli.options import CaseOptions
 

@@ -7,12 +7,13 @@ import typer
 
 from seamwatch.client import Client
 from seamwatch.findings import Alarm
+from seamwatch.formats.describing import to_the_second, what_happened
 from seamwatch.formats.json_report import to_json
+from seamwatch.formats.names import Names
+from seamwatch.formats.words import counted
 from seamwatch.wire.channels import default_address
 from seamwatch_services.cli import options
-from seamwatch_services.cli.describing import to_the_second, what_happened
-from seamwatch_services.cli.names import Names
-from seamwatch_services.cli.terminal import DANGER, QUIET, Page, counted
+from seamwatch_services.cli.terminal import DANGER, QUIET, Page
 
 
 def alarms(

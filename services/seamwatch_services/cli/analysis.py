@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
+from seamwatch.errors import InputError
 from seamwatch.executor import Executor, Threads
 from seamwatch.findings import Assessment, Part
 from seamwatch.formats import csv_report
 from seamwatch.formats.json_report import to_json
+from seamwatch.formats.names import Names
+from seamwatch.formats.words import PARTS
 from seamwatch.grid.model import Grid, require_choice
 from seamwatch.regions.ownership import branches_of
 from seamwatch.regions.seam import for_region
 from seamwatch_services.cli import options, terminal
-from seamwatch_services.cli.assessment_view import PARTS, AssessmentView, duration
+from seamwatch_services.cli.assessment_view import AssessmentView, duration
 from seamwatch_services.cli.cases import require_new
-from seamwatch_services.cli.names import Names
 from seamwatch_services.cli.offline import introduce
 from seamwatch_services.cli.options import CaseOptions
 from seamwatch_services.cli.processes import interruptible
@@ -62,6 +64,9 @@ def analyze(
     csv: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write every finding as CSV.")
     ] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the map and findings as one page.")
+    ] = None,
     force: options.Force = False,
     ray: Annotated[str | None, typer.Option(metavar="HOST:PORT", help=options.RAY_HELP)] = None,
     top: options.Top = 10,
@@ -75,6 +80,9 @@ def analyze(
     for part in asked:
         require_choice("part", part, Part)
     require_new([csv / name for name in csv_report.FILES] if csv else [], force)
+    require_new([html] if html else [], force)
+    if html and (html.is_dir() or not html.parent.is_dir()):
+        raise InputError(f"{html} must name a file in a folder that exists")
     started = time.perf_counter()
     grid = chosen.read(case)
     seconds = {"read": time.perf_counter() - started}
@@ -101,8 +109,20 @@ def analyze(
         more["ac"] = _verify(grid, found, page, seconds)
     if csv:
         csv_report.write_sheets(found, csv)
+    if html:
+        _write_page(grid, replace(found, seen_regions=(region,) if region else ()), html)
     if json:
         print(to_json(replace(found, seconds={**seconds, **found.seconds}), **more))
+
+
+def _write_page(grid: Grid, found: Assessment, path: Path) -> None:
+    from seamwatch_services.console.page import standalone_page
+
+    try:
+        path.write_text(standalone_page(grid, found), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    terminal.note(f"Wrote {path}.")
 
 
 @contextmanager

@@ -3,22 +3,13 @@
 from collections.abc import Callable
 
 from seamwatch.findings import Assessment, Revision
+from seamwatch.formats.describing import describe, to_the_second, what_happened
+from seamwatch.formats.names import Names
+from seamwatch.formats.words import PARTS
 from seamwatch.grid.model import Grid
 from seamwatch_services.cli.action_view import ActionView
-from seamwatch_services.cli.describing import describe, to_the_second, what_happened
-from seamwatch_services.cli.names import Names
 from seamwatch_services.cli.terminal import DANGER, QUIET, Page
 
-PARTS = {
-    "connectivity": "Connectivity",
-    "cutsets": "Cut-sets",
-    "n1": "N-1",
-    "n2": "N-2",
-    "cascades": "Cascades",
-    "contingencies": "Contingencies",
-    "reach": "Reach",
-    "action": "Action",
-}
 _LONGEST_ARRIVAL_SECONDS = 3600
 
 

@@ -18,12 +18,13 @@ from seamwatch.findings import (
     SpecialAsset,
     Violation,
 )
+from seamwatch.formats.describing import odds, to_the_second
+from seamwatch.formats.names import Names
+from seamwatch.formats.words import counted, mw
 from seamwatch.grid.changes import Evidence
 from seamwatch.grid.model import TOLERANCE_MW, Conflict
 from seamwatch.regions.seam import side_of
-from seamwatch_services.cli.describing import odds, to_the_second
-from seamwatch_services.cli.names import Names
-from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, Page, counted, mw
+from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, Page
 
 _T = TypeVar("_T")
 WHERE = "where~"

@@ -11,17 +11,18 @@ import typer
 from seamwatch.client import Client
 from seamwatch.errors import InputError, NotFoundError
 from seamwatch.findings import CaseSize, Revision
+from seamwatch.formats.describing import describe_change, to_the_second, what_happened
 from seamwatch.formats.json_report import to_json
+from seamwatch.formats.names import Names
 from seamwatch.formats.times import TimeReader
+from seamwatch.formats.words import counted, mw
 from seamwatch.grid.difference import Difference, differences
 from seamwatch.grid.model import Grid
 from seamwatch.wire.channels import default_address
 from seamwatch_services.cli import options, terminal
 from seamwatch_services.cli.cases import require_new
-from seamwatch_services.cli.describing import describe_change, to_the_second, what_happened
 from seamwatch_services.cli.findings_view import FindingsView
-from seamwatch_services.cli.names import Names
-from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, Page, counted
+from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, Page
 
 _LONGEST_REVISION = 7
 """A longer number is a time."""
@@ -145,7 +146,7 @@ def _state(page: Page, grid: Grid, learned: list[Difference] | None, json: bool)
         print(to_json(state if learned is None else {**state, "learned_later": learned}))
         return
     page.title(f"{grid.name}: {len(opened):,} of {len(grid.branches):,} branches open")
-    page.line(f"Load {terminal.mw(load)} MW; stated output {terminal.mw(output)} MW.")
+    page.line(f"Load {mw(load)} MW; stated output {mw(output)} MW.")
     if grid.stale_regions:
         page.line(f"STALE: {', '.join(grid.stale_regions)}", DANGER)
     _show_differences(page, "Switched since the case", switched)

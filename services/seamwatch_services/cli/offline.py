@@ -9,9 +9,9 @@ import typer
 from seamwatch.errors import UnsolvableError
 from seamwatch.findings import Reaches
 from seamwatch.formats.json_report import to_json
+from seamwatch.formats.names import Names
 from seamwatch.grid.model import Grid
 from seamwatch_services.cli import options, terminal
-from seamwatch_services.cli.names import Names
 from seamwatch_services.cli.options import CaseOptions
 from seamwatch_services.cli.study_view import StudyView
 

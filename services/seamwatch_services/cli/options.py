@@ -14,6 +14,7 @@ from seamwatch.formats.cases import read_case
 from seamwatch.formats.limit_files import with_limit_files
 from seamwatch.formats.study_files import with_study_files
 from seamwatch.formats.times import DateOrder, TimeReader
+from seamwatch.formats.words import mw
 from seamwatch.grid.model import BalanceRule, Grid, RatingSet
 from seamwatch.grid.study import Study
 from seamwatch.grid.validation import validate
@@ -224,9 +225,7 @@ def _at_optimum(grid: Grid) -> Grid:
 
     announce_compiling()
     action = corrective_action(grid, "opf", verify=False)
-    shed = [f"--dispatch opf shed {terminal.mw(action.load_shed_mw)} MW."] * bool(
-        action.load_shed_mw
-    )
+    shed = [f"--dispatch opf shed {mw(action.load_shed_mw)} MW."] * bool(action.load_shed_mw)
     return replace(grid.apply(action.changes()), notes=(*shed, *grid.notes))
 
 

@@ -12,21 +12,22 @@ import typer
 from seamwatch.arrays import Indices, indices
 from seamwatch.client import Client
 from seamwatch.errors import InputError
+from seamwatch.formats.describing import describe, odds
 from seamwatch.formats.json_report import format_time, to_json
+from seamwatch.formats.names import Names
 from seamwatch.formats.table import parse_number
+from seamwatch.formats.words import counted
 from seamwatch.grid.changes import BranchStatus
 from seamwatch.grid.ids import parse_bus
 from seamwatch.grid.model import Grid
 from seamwatch.wire.channels import default_address
 from seamwatch_services.cli import options, terminal
 from seamwatch_services.cli.cases import require_new
-from seamwatch_services.cli.describing import describe, odds
 from seamwatch_services.cli.findings_view import FindingsView
-from seamwatch_services.cli.names import Names
 from seamwatch_services.cli.offline import introduce
 from seamwatch_services.cli.options import CaseOptions
 from seamwatch_services.cli.processes import interruptible
-from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, Page, counted
+from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, Page
 
 if TYPE_CHECKING:
     from seamwatch.pmu.recordings import Recording

@@ -12,8 +12,10 @@ from seamwatch.errors import InputError
 from seamwatch.findings import Revision
 from seamwatch.formats.bus_tables import with_bus_regions
 from seamwatch.formats.cases import read_case
+from seamwatch.formats.describing import describe
 from seamwatch.formats.events import parse_status, read_events
 from seamwatch.formats.json_report import to_json
+from seamwatch.formats.names import Names
 from seamwatch.formats.table import parse_number
 from seamwatch.grid.changes import (
     BranchRating,
@@ -30,9 +32,7 @@ from seamwatch.regions.split import without_impedances
 from seamwatch.wire.channels import default_address
 from seamwatch.wire.tls import Credentials
 from seamwatch_services.cli import options, terminal
-from seamwatch_services.cli.describing import describe
 from seamwatch_services.cli.findings_view import FindingsView
-from seamwatch_services.cli.names import Names
 
 
 def _repeatable(metavar: str, text: str) -> object:

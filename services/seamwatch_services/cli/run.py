@@ -1,6 +1,5 @@
 """Commands that run the whole system."""
 
-import time
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -11,7 +10,7 @@ import typer
 from seamwatch.errors import InputError
 from seamwatch.formats.events import read_events
 from seamwatch.formats.json_report import to_json
-from seamwatch.wire.channels import FIRST_PORT, default_address
+from seamwatch.wire.channels import CONSOLE, FIRST_PORT, default_address
 from seamwatch_services.cli import options, terminal
 from seamwatch_services.cli.goal_options import LiveGoalOptions
 from seamwatch_services.cli.options import CaseOptions, Rules
@@ -20,8 +19,6 @@ from seamwatch_services.cli.processes import interruptible
 from seamwatch_services.cli.serve import Limits, PmuOptions, Ray, StaleAfter
 from seamwatch_services.cli.system import LocalSystem
 from seamwatch_services.runtime.settings import DEFAULT_STALE_SECONDS, DEFAULT_STORE
-
-_CHECK_SECONDS = 0.5
 
 
 def replay(
@@ -85,7 +82,7 @@ def up(
     with (
         suppress(KeyboardInterrupt),
         interruptible(),
-        LocalSystem(store, port, settings, certs) as system,
+        LocalSystem(store, port, settings, certs, console=not certs) as system,
     ):
         if grid is not None:
             with system.client(source="up") as client:
@@ -93,9 +90,7 @@ def up(
             options.mention_notes(grid)
             terminal.note(f"{grid.name} is at revision {number} in {store_name(store)}.")
         _announce(system.addresses, json)
-        while True:
-            time.sleep(_CHECK_SECONDS)
-            system.restart_stopped()
+        system.stay_up()
 
 
 def _announce(addresses: dict[str, str], json: bool) -> None:
@@ -103,9 +98,11 @@ def _announce(addresses: dict[str, str], json: bool) -> None:
         print(to_json(addresses), flush=True)
         return
     for service, address in addresses.items():
-        print(f"  {service:<12} {address}")
+        print(f"  {service:<12} {'http://' * (service == CONSOLE)}{address}")
     print("Running. Ctrl-C stops it. In another terminal:")
-    for service in ("topology", "coordinator"):
+    for service in ("topology", "coordinator", "detector"):
         if addresses[service] != default_address(service):
             print(f"  export SEAMWATCH_{service.upper()}={addresses[service]}")
+    if CONSOLE not in addresses:
+        print("  export SEAMWATCH_TLS=YOUR-CERTIFICATE-FOLDER\n  seamwatch serve console")
     print("  seamwatch watch\n  seamwatch report FROM-TO open", flush=True)

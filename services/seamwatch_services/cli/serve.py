@@ -3,6 +3,7 @@
 import gc
 import importlib
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Annotated, Literal
 import typer
 
 from seamwatch.errors import InputError, UnreachableError
-from seamwatch.wire.channels import connect, default_address
+from seamwatch.wire.channels import CONSOLE, connect, default_address
 from seamwatch.wire.tls import Credentials
 from seamwatch_services.access.certificates import holder_of
 from seamwatch_services.access.reader import SERVICE, Reader
@@ -19,6 +20,7 @@ from seamwatch_services.cli import options, settings_file
 from seamwatch_services.cli.goal_options import LiveGoalOptions
 from seamwatch_services.cli.options import Rules
 from seamwatch_services.cli.processes import give_way, interruptible, supervised
+from seamwatch_services.cli.web_options import WebOptions
 from seamwatch_services.runtime import telemetry
 from seamwatch_services.runtime.server import check_address, serving
 from seamwatch_services.runtime.settings import (
@@ -78,12 +80,14 @@ class Limits:
 
 def serve(
     service: Annotated[
-        Literal["topology", "analyzer", "pruner", "optimizer", "detector", "coordinator"],
+        Literal[
+            "topology", "analyzer", "pruner", "optimizer", "detector", "coordinator", "console"
+        ],
         typer.Argument(
             metavar="SERVICE",
             is_eager=True,
             callback=settings_file.remember,
-            help="topology, analyzer, pruner, optimizer, detector or coordinator.",
+            help="topology, analyzer, pruner, optimizer, detector, coordinator or console.",
         ),
     ],
     listen: Annotated[
@@ -96,6 +100,8 @@ def serve(
     analyzer: options.Analyzer = default_address("analyzer"),
     pruner: options.Pruner = default_address("pruner"),
     optimizer: options.Optimizer = default_address("optimizer"),
+    coordinator: options.Coordinator = default_address("coordinator"),
+    detector: options.Detector = default_address("detector"),
     tls: options.Tls = None,
     settings: settings_file.SettingsFile = None,
     log_level: Annotated[
@@ -110,11 +116,13 @@ def serve(
     aim: LiveGoalOptions,
     pmus: PmuOptions,
     limits: Limits,
+    web: WebOptions,
     rules: Rules,
 ) -> None:
     """Run one service, until Ctrl-C."""
     telemetry.log_as_json(service, log_level)
     peers = {"topology": topology, "analyzer": analyzer, "pruner": pruner, "optimizer": optimizer}
+    peers |= {"coordinator": coordinator, "detector": detector}
     told = Settings(
         addresses=peers,
         store=store,
@@ -134,32 +142,49 @@ def serve(
     with suppress(KeyboardInterrupt), interruptible(), ExitStack() as stack:
         supervisor = stack.enter_context(supervised()) if is_supervised else None
         told = replace(told, tls=_credentials(tls, service))
-        check_address(listen, is_encrypted=bool(tls))
+        if service == CONSOLE:
+            told = replace(told, web=web.settings())
+        else:
+            check_address(listen, is_encrypted=bool(tls))
         for peer in peers.values():
             connect(peer).close()
         if metrics and not supervisor:
             check_address(metrics, is_encrypted=bool(tls))
             print(f"Metrics are at {stack.enter_context(telemetry.serving_metrics(metrics))}.")
-        if not supervisor and service != "coordinator":
+        if not supervisor and service not in ("coordinator", CONSOLE):
             options.announce_compiling()
         if supervisor and service in _ANALYSES:
             give_way()
-        start = importlib.import_module(f"seamwatch_services.{service}.service").start
-        running = stack.enter_context(start(told))
-        address = stack.enter_context(serving(running, listen, told))
+        address, check = _start(service, listen, told, stack)
         gc.freeze()  # or every full collection would walk all that the libraries have loaded
         if supervisor:
             supervisor.answer(address=address)
+        elif service == CONSOLE:
+            url = told.web.public_url or f"http{'s' * bool(told.web.https)}://{address}"
+            print(f"The console is at {url}.", flush=True)
         else:
             print(f"The {service} service is listening on {address}.", flush=True)
         while True:
             time.sleep(_CHECK_SECONDS)
             with suppress(UnreachableError):
-                running.check()
+                check()
+
+
+def _start(
+    service: str, listen: str, told: Settings, stack: ExitStack
+) -> tuple[str, Callable[[], object]]:
+    """Its address, and its check."""
+    module = importlib.import_module(f"seamwatch_services.{service}.service")
+    if service == CONSOLE:
+        return stack.enter_context(module.serving_console(listen, told)), lambda: None
+    running = stack.enter_context(module.start(told))
+    return stack.enter_context(serving(running, listen, told)), running.check
 
 
 def _credentials(folder: Path | None, service: str) -> Credentials | None:
     tls = Credentials.read(folder) if folder else None
+    if service == CONSOLE:  # it may be one party's own
+        return tls
     if tls and (holder := holder_of(tls.certificate).reader) != Reader(SERVICE, service):
         raise InputError(
             f"{folder} is for the {holder.role} {holder.name}, not the {service} service"

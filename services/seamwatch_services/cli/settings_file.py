@@ -10,7 +10,7 @@ import typer
 
 from seamwatch.errors import InputError
 from seamwatch.formats.text import read_text
-from seamwatch.wire.channels import SERVICES
+from seamwatch.wire.channels import CONSOLE, SERVICES
 
 _NOT_SETTINGS = ("service", "settings", "is_supervised")
 
@@ -41,7 +41,7 @@ def _read(path: Path, service: str, context: typer.Context) -> dict[str, Any]:
     if not isinstance(sections, dict) or not all(isinstance(s, dict) for s in sections.values()):
         raise InputError(f"{path}: a service's own settings go under [services.NAME]")
     for name in sections:
-        _require_known(path, "service", name, SERVICES)
+        _require_known(path, "service", name, (*SERVICES, CONSOLE))
     checked = {name: _checked(path, section, context) for name, section in sections.items()}
     return _checked(path, document, context) | checked.get(service, {})
 

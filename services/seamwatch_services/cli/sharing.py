@@ -10,14 +10,13 @@ import typer
 from seamwatch.client import Client
 from seamwatch.errors import InputError
 from seamwatch.findings import DataClass
+from seamwatch.formats.describing import to_the_second
 from seamwatch.formats.json_report import to_json
-from seamwatch.wire.channels import SERVICES, default_address
+from seamwatch.wire.channels import CONSOLE, SERVICES, default_address
 from seamwatch.wire.tls import AUTHORITY, CERTIFICATE
 from seamwatch_services.access.authority import Authority, folder_of, subject_of
-from seamwatch_services.access.reader import COORDINATOR, EVERYWHERE, SERVICE, UTILITY, Reader
-from seamwatch_services.access.rules import CONSOLE
+from seamwatch_services.access.reader import COORDINATOR, SERVICE, UTILITY, Reader
 from seamwatch_services.cli import options, terminal
-from seamwatch_services.cli.describing import to_the_second
 from seamwatch_services.cli.terminal import QUIET, Page
 
 
@@ -38,15 +37,15 @@ def certs(
     renew: Annotated[bool, typer.Option("--renew", help="Replace those that exist.")] = False,
 ) -> None:
     """Make a trial authority with the services' certificates, then issue or revoke others."""
-    is_new, services = not (folder / AUTHORITY).exists(), dict.fromkeys((*SERVICES, CONSOLE))
+    is_new, services = not (folder / AUTHORITY).exists(), (*SERVICES, CONSOLE)
     for name in set(service or ()) - set(services):
         raise InputError(f"there is no service {name}; there are {', '.join(services)}")
     if is_new and revoke:
         raise InputError(f"{folder} holds no authority")
     readers = [
         *(Reader(SERVICE, name) for name in (services if is_new else service or ())),
-        *(Reader.named(UTILITY, name.strip()) for name in utility or ()),
-        *map(_coordinator, coordinator or ()),
+        *(Reader.parse(UTILITY, name) for name in utility or ()),
+        *(Reader.parse(COORDINATOR, name) for name in coordinator or ()),
     ]
     if not (readers or revoke):
         raise InputError(f"{folder} has its authority; give --utility, --coordinator or --revoke")
@@ -66,12 +65,6 @@ def certs(
             print(terminal.printable(str(authority.issue(reader, timedelta(days=days)))))
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
-
-
-def _coordinator(text: str) -> Reader:
-    name, equals, listed = text.partition("=")
-    footprint = tuple(filter(None, map(str.strip, listed.split(",")))) if equals else (EVERYWHERE,)
-    return Reader.named(COORDINATOR, name.strip(), footprint)
 
 
 def grant(

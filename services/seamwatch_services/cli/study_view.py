@@ -12,9 +12,10 @@ from seamwatch.findings import (
     Reach,
     Reaches,
 )
+from seamwatch.formats.words import counted, mw
 from seamwatch.grid.model import TOLERANCE_MW
 from seamwatch_services.cli.findings_view import FindingsView
-from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING, counted, mw
+from seamwatch_services.cli.terminal import CALM, DANGER, QUIET, WARNING
 
 
 class StudyView(FindingsView):

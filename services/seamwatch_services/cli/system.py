@@ -1,18 +1,21 @@
 """The whole system on this machine."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import NoReturn, Self
 
 from seamwatch.client import Client
 from seamwatch.errors import ServiceError
-from seamwatch.wire.channels import SERVICES, default_address
+from seamwatch.wire.channels import CONSOLE, SERVICES, default_address
 from seamwatch_services.access.authority import folder_of
 from seamwatch_services.access.reader import SERVICE
 from seamwatch_services.cli import options, terminal
 from seamwatch_services.cli.processes import Child
 from seamwatch_services.runtime.grids import warm_up_grid
 from seamwatch_services.runtime.server import check_address
+
+_CHECK_SECONDS = 0.5
 
 
 class LocalSystem:
@@ -28,8 +31,10 @@ class LocalSystem:
         first_port: int = 0,
         settings: Sequence[str] = (),
         certs: Path | None = None,
+        console: bool = False,
     ) -> None:
-        self.addresses = {service: default_address(service, first_port) for service in SERVICES}
+        self._last = (CONSOLE,) * console
+        self.addresses = {name: default_address(name, first_port) for name in SERVICES + self._last}
         self._store, self._settings, self._certs = store, settings, certs
         self._children: dict[str, Child] = {}
 
@@ -41,7 +46,8 @@ class LocalSystem:
                 self._launch("topology")
                 _compile_kernels()
                 self._await("topology")
-                for stage in (("pruner", "optimizer", "analyzer", "detector"), ("coordinator",)):
+                analyses = ("pruner", "optimizer", "analyzer", "detector")
+                for stage in (analyses, ("coordinator",), self._last):
                     self._launch(*stage)
                     self._await(*stage)
         except BaseException:
@@ -70,6 +76,15 @@ class LocalSystem:
             tls=tls or self._certificate("topology"),
         )
 
+    @property
+    def console_url(self) -> str:
+        return f"http://{self.addresses[CONSOLE]}"
+
+    def stay_up(self) -> NoReturn:
+        while True:
+            time.sleep(_CHECK_SECONDS)
+            self.restart_stopped()
+
     def pid(self, service: str) -> int:
         return self._children[service].pid
 
@@ -89,11 +104,7 @@ class LocalSystem:
         return [service for service, child in self._children.items() if not child.is_running]
 
     def _launch(self, *services: str) -> None:
-        peers = [
-            f"--{peer}={address}"
-            for peer, address in self.addresses.items()
-            if peer not in ("coordinator", "detector")
-        ]
+        peers = [f"--{peer}={self.addresses[peer]}" for peer in SERVICES]
         for service in services:
             arguments = [f"--listen={self.addresses[service]}", *peers, *self._settings]
             arguments += [f"--tls={self._certificate(service)}"] * bool(self._certs)

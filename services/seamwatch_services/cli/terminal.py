@@ -1,6 +1,5 @@
 """Printing for people. Names from users' files are always text, never markup or control codes."""
 
-import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -31,18 +30,6 @@ def working(text: str) -> AbstractContextManager[object]:
     if not sys.stderr.isatty():
         return nullcontext()
     return Console(stderr=True).status(Text(printable(text)))
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count or 'no':{',' if count else ''}} {noun if count == 1 else plural or noun + 's'}"
-
-
-def mw(value: float, signed: bool = False) -> str:
-    """One decimal, or as many as it takes not to show something as zero."""
-    if math.isnan(value):
-        return "withheld"
-    decimals = 3 if 0.0005 <= abs(value) < 0.05 else 1
-    return f"{round(value, decimals) + 0.0:{'+' if signed else ''},.{decimals}f}"
 
 
 class Page:

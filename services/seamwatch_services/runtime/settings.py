@@ -17,6 +17,24 @@ LIVE_GOAL = Goal(minimize="movement")
 
 
 @dataclass(frozen=True)
+class LoginSettings:
+    issuer: str
+    client_id: str
+    client_secret: str = field(repr=False)
+    claim: str = "groups"
+    scopes: str = "openid profile email"
+
+
+@dataclass(frozen=True)
+class WebSettings:
+    """The console's. `https` is the folder of the certificate that browsers see."""
+
+    public_url: str | None = None
+    https: Path | None = None
+    login: LoginSettings | None = None
+
+
+@dataclass(frozen=True)
 class Settings:
     """`addresses` says where to find the other services, by name.
 
@@ -38,3 +56,4 @@ class Settings:
     tls: Credentials | None = None
     rate_limit: float = DEFAULT_RATE_LIMIT
     keep_days: float = DEFAULT_KEEP_DAYS
+    web: WebSettings = WebSettings()

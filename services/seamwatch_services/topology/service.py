@@ -14,6 +14,7 @@ from seamwatch.errors import InputError, NotFoundError, SeamwatchError
 from seamwatch.findings import CaseSize, Revision
 from seamwatch.grid.changes import BusLoad, Change, UnitOutput
 from seamwatch.grid.model import Grid
+from seamwatch.powerflow.readings import readings
 from seamwatch.v1 import access_pb2_grpc, grid_pb2, topology_pb2, topology_pb2_grpc
 from seamwatch.wire.channels import HEARTBEAT_SECONDS
 from seamwatch.wire.messages import decode, decode_grid, decode_time, encode, encode_grid, supposing
@@ -80,7 +81,8 @@ class Topology(topology_pb2_grpc.TopologyServiceServicer):
         self._history, self._writer = history, Writer(history)
         self._cuts, self._cuts_lock = MinimumCuts(), threading.Lock()
         self._encoded, self._encoding = functools.lru_cache(maxsize=1)(_as_sent), threading.Lock()
-        connectivity(warm_up_grid(), self._cuts)
+        connectivity(sample := warm_up_grid(), self._cuts)
+        readings(sample)
 
     def LoadCase(
         self, request: topology_pb2.LoadCaseRequest, context: grpc.ServicerContext
@@ -152,6 +154,16 @@ class Topology(topology_pb2_grpc.TopologyServiceServicer):
             case=encode(CaseSize.of(grid), topology_pb2.CaseSize),
             connectivity=encode(found, topology_pb2.Connectivity),
             seconds=time.perf_counter() - started,
+        )
+
+    def GetFlows(
+        self, request: topology_pb2.GetFlowsRequest, context: grpc.ServicerContext
+    ) -> topology_pb2.GetFlowsResponse:
+        revision, grid = self._history.grid(request.revision)
+        return topology_pb2.GetFlowsResponse(
+            revision=revision,
+            model_revision=self._history.entries(revision - 1, revision)[0].model_revision,
+            flows=encode(readings(supposing(grid, request.supposed)), topology_pb2.Flows),
         )
 
     def WatchRevisions(

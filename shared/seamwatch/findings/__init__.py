@@ -22,7 +22,7 @@ from seamwatch.findings.action import (
 from seamwatch.findings.alarms import Acknowledgement, Alarm, Condition
 from seamwatch.findings.assessment import Assessment, CaseSize, Part, Revision, Submitted
 from seamwatch.findings.cascades import Cascade, Cascades, Stage
-from seamwatch.findings.connectivity import Connectivity, CriticalLine, Island, MinimumCut
+from seamwatch.findings.connectivity import Connectivity, CriticalLine, Flows, Island, MinimumCut
 from seamwatch.findings.cutsets import Cutsets, SaturatedCutset, SpecialAsset
 from seamwatch.findings.outages import (
     DangerousPair,
@@ -83,6 +83,7 @@ __all__ = [
     "DataClass",
     "Detection",
     "DoubleOutages",
+    "Flows",
     "Goal",
     "Grant",
     "InterfaceFlow",

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from seamwatch.arrays import Floats
 from seamwatch.findings.ranking import Regions
 from seamwatch.grid.changes import Evidence
 from seamwatch.grid.model import Conflict
+from seamwatch.grid.tables import Table
 
 
 @dataclass(frozen=True)
@@ -66,3 +68,17 @@ class Connectivity:
     stale_regions: tuple[str, ...]
     conflicts: tuple[Conflict, ...]
     evidence: tuple[Evidence, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flows(Table):
+    """One branch a row, with NaN for what is unknown. `closed` is 1 or 0, and a limit of 0 is none.
+
+    `islanded_buses` are those outside the largest island.
+    """
+
+    branch: tuple[str, ...]
+    closed: Floats
+    flow_mw: Floats
+    limit_mw: Floats
+    islanded_buses: tuple[int, ...]

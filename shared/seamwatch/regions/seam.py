@@ -10,13 +10,17 @@ Side = Literal["from outside", "within", "on others"]
 SIDES: tuple[Side, ...] = ("from outside", "within", "on others")
 
 
-def side_of(finding: Any, region: str) -> Side | None:
-    """How a finding bears on a region. A tie is both of its regions', as outage and as branch."""
-    causes = getattr(finding, "outage_regions", (region,))
+def harmed_by(finding: Any) -> list[str]:
+    """The regions of the branches that a finding would overload or trip."""
     harmed = [r for each in getattr(finding, "overloads", ()) for r in each.branch_regions]
     stages = getattr(finding, "stages", ())
     harmed += [r for stage in stages for each in stage.tripped for r in each.branch_regions]
-    harmed += getattr(finding, "branch_regions", ())
+    return harmed + list(getattr(finding, "branch_regions", ()))
+
+
+def side_of(finding: Any, region: str) -> Side | None:
+    """How a finding bears on a region. A tie is both of its regions', as outage and as branch."""
+    causes, harmed = getattr(finding, "outage_regions", (region,)), harmed_by(finding)
     if region in (harmed or causes):
         return "within" if set(causes) == {region} else "from outside"
     return "on others" if region in causes else None

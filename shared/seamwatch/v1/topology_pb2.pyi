@@ -388,6 +388,103 @@ class GetConnectivityResponse(_message.Message):
 Global___GetConnectivityResponse: _TypeAlias = GetConnectivityResponse  # noqa: Y015
 
 @_typing.final
+class GetFlowsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REVISION_FIELD_NUMBER: _builtins.int
+    SUPPOSED_FIELD_NUMBER: _builtins.int
+    revision: _builtins.int
+    """0 means the latest."""
+    @_builtins.property
+    def supposed(self) -> _containers.RepeatedCompositeFieldContainer[_grid_pb2.Change]:
+        """Changes to suppose on top of the revision."""
+
+    def __init__(
+        self,
+        *,
+        revision: _builtins.int = ...,
+        supposed: _abc.Iterable[_grid_pb2.Change] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision", "supposed", b"supposed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetFlowsRequest: _TypeAlias = GetFlowsRequest  # noqa: Y015
+
+@_typing.final
+class GetFlowsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REVISION_FIELD_NUMBER: _builtins.int
+    MODEL_REVISION_FIELD_NUMBER: _builtins.int
+    FLOWS_FIELD_NUMBER: _builtins.int
+    revision: _builtins.int
+    model_revision: _builtins.int
+    """The last revision, up to that one, that loaded a case or a model."""
+    @_builtins.property
+    def flows(self) -> Global___Flows: ...
+    def __init__(
+        self,
+        *,
+        revision: _builtins.int = ...,
+        model_revision: _builtins.int = ...,
+        flows: Global___Flows | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["flows", b"flows"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flows", b"flows", "model_revision", b"model_revision", "revision", b"revision"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetFlowsResponse: _TypeAlias = GetFlowsResponse  # noqa: Y015
+
+@_typing.final
+class Flows(_message.Message):
+    """One branch a row. NaN means unknown or withheld."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BRANCH_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
+    FLOW_MW_FIELD_NUMBER: _builtins.int
+    LIMIT_MW_FIELD_NUMBER: _builtins.int
+    ISLANDED_BUSES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def branch(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def closed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """1 or 0."""
+
+    @_builtins.property
+    def flow_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def limit_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """0 means none."""
+
+    @_builtins.property
+    def islanded_buses(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The numbers of those outside the largest island."""
+
+    def __init__(
+        self,
+        *,
+        branch: _abc.Iterable[_builtins.str] | None = ...,
+        closed: _abc.Iterable[_builtins.float] | None = ...,
+        flow_mw: _abc.Iterable[_builtins.float] | None = ...,
+        limit_mw: _abc.Iterable[_builtins.float] | None = ...,
+        islanded_buses: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "closed", b"closed", "flow_mw", b"flow_mw", "islanded_buses", b"islanded_buses", "limit_mw", b"limit_mw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Flows: _TypeAlias = Flows  # noqa: Y015
+
+@_typing.final
 class WatchRevisionsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

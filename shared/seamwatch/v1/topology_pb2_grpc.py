@@ -73,6 +73,11 @@ class TopologyServiceStub:
                 request_serializer=seamwatch_dot_v1_dot_topology__pb2.GetConnectivityRequest.SerializeToString,
                 response_deserializer=seamwatch_dot_v1_dot_topology__pb2.GetConnectivityResponse.FromString,
                 _registered_method=True)
+        self.GetFlows = channel.unary_unary(
+                '/seamwatch.v1.TopologyService/GetFlows',
+                request_serializer=seamwatch_dot_v1_dot_topology__pb2.GetFlowsRequest.SerializeToString,
+                response_deserializer=seamwatch_dot_v1_dot_topology__pb2.GetFlowsResponse.FromString,
+                _registered_method=True)
         self.WatchRevisions = channel.unary_stream(
                 '/seamwatch.v1.TopologyService/WatchRevisions',
                 request_serializer=seamwatch_dot_v1_dot_topology__pb2.WatchRevisionsRequest.SerializeToString,
@@ -136,6 +141,13 @@ class TopologyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetFlows(self, request, context):
+        """Each branch's status, flow and limit at any revision.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def WatchRevisions(self, request, context):
         """Every revision after a given one, in order, then each new one as it is stored.
         """
@@ -180,6 +192,11 @@ def add_TopologyServiceServicer_to_server(servicer, server):
                     servicer.GetConnectivity,
                     request_deserializer=seamwatch_dot_v1_dot_topology__pb2.GetConnectivityRequest.FromString,
                     response_serializer=seamwatch_dot_v1_dot_topology__pb2.GetConnectivityResponse.SerializeToString,
+            ),
+            'GetFlows': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetFlows,
+                    request_deserializer=seamwatch_dot_v1_dot_topology__pb2.GetFlowsRequest.FromString,
+                    response_serializer=seamwatch_dot_v1_dot_topology__pb2.GetFlowsResponse.SerializeToString,
             ),
             'WatchRevisions': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchRevisions,
@@ -380,6 +397,33 @@ class TopologyService:
             '/seamwatch.v1.TopologyService/GetConnectivity',
             seamwatch_dot_v1_dot_topology__pb2.GetConnectivityRequest.SerializeToString,
             seamwatch_dot_v1_dot_topology__pb2.GetConnectivityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetFlows(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/seamwatch.v1.TopologyService/GetFlows',
+            seamwatch_dot_v1_dot_topology__pb2.GetFlowsRequest.SerializeToString,
+            seamwatch_dot_v1_dot_topology__pb2.GetFlowsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -34,6 +34,8 @@ class TopologyServiceStub:
     """The grid at any revision or time."""
     GetConnectivity: _grpc.UnaryUnaryMultiCallable[_topology_pb2.GetConnectivityRequest, _topology_pb2.GetConnectivityResponse]
     """Islands, critical lines and minimum cuts at any revision."""
+    GetFlows: _grpc.UnaryUnaryMultiCallable[_topology_pb2.GetFlowsRequest, _topology_pb2.GetFlowsResponse]
+    """Each branch's status, flow and limit at any revision."""
     WatchRevisions: _grpc.UnaryStreamMultiCallable[_topology_pb2.WatchRevisionsRequest, _topology_pb2.WatchRevisionsResponse]
     """Every revision after a given one, in order, then each new one as it is stored."""
 
@@ -99,6 +101,14 @@ class TopologyServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _topology_pb2.GetConnectivityResponse:
         """Islands, critical lines and minimum cuts at any revision."""
+
+    @_abc_1.abstractmethod
+    def GetFlows(
+        self,
+        request: _topology_pb2.GetFlowsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _topology_pb2.GetFlowsResponse:
+        """Each branch's status, flow and limit at any revision."""
 
     @_abc_1.abstractmethod
     def WatchRevisions(

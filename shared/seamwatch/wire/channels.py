@@ -12,6 +12,7 @@ from seamwatch.errors import InputError
 from seamwatch.wire.tls import SERVICE_NAME, Credentials
 
 SERVICES = ("coordinator", "topology", "analyzer", "pruner", "optimizer", "detector")
+CONSOLE = "console"
 FIRST_PORT = 7600
 HEARTBEAT_SECONDS = 1.0
 READER_HEADER = "seamwatch-reader-bin"
@@ -56,7 +57,7 @@ _AMONG_REPLICAS = {
 
 def default_address(service: str, first_port: int = FIRST_PORT) -> str:
     """Where `seamwatch up` puts a service. A first port of 0 lets the system choose each."""
-    return f"127.0.0.1:{first_port and first_port + SERVICES.index(service)}"
+    return f"127.0.0.1:{first_port and first_port + (*SERVICES, CONSOLE).index(service)}"
 
 
 def split_address(address: str) -> tuple[str, int]:

@@ -4,6 +4,8 @@ from datetime import datetime
 
 from seamwatch.findings import Revision
 from seamwatch.formats.json_report import format_time
+from seamwatch.formats.names import Names
+from seamwatch.formats.words import counted, mw
 from seamwatch.grid.changes import (
     BranchRating,
     BranchStatus,
@@ -15,8 +17,6 @@ from seamwatch.grid.changes import (
     UnitOutput,
     UnitStatus,
 )
-from seamwatch_services.cli.names import Names
-from seamwatch_services.cli.terminal import counted, mw
 
 _MOST_CHANGES_NAMED = 3
 _EVIDENCE = {

@@ -1,0 +1,1 @@
+"""The console: the web page, and the same page as one file."""

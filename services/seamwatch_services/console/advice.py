@@ -1,0 +1,117 @@
+"""The corrective action as the page shows it."""
+
+from math import isnan
+from typing import Any
+
+from seamwatch.findings import Action, Assessment, Reason
+from seamwatch.formats.json_report import format_time
+from seamwatch.formats.words import counted
+from seamwatch_services.console.sentences import Teller, power
+
+_METHODS = {
+    "ica": "iCA, which secures cut-sets and overloads",
+    "rca": "rCA, the early action, which secures cut-sets only",
+    "sced": "SCED, which secures overloads only",
+    "opf": "OPF, which secures no outage",
+}
+_MOST_REASONS = 20
+
+
+def advice(found: Assessment, teller: Teller) -> dict[str, Any]:
+    """With no action, only a `summary` that says why."""
+    action = found.action
+    if action is None:
+        absent = found.missing.get("action", "none was asked for")
+        is_coming = not found.complete and "action" not in found.missing
+        return {"summary": "Working out an action…" if is_coming else f"No action: {absent}."}
+    late = [f"iCA gave no action: {found.missing['ica']}."] if "ica" in found.missing else []
+    return {
+        "summary": _summary(action),
+        "secure": bool(action.verdict and action.verdict.secure),
+        "due": found.dispatch_due and not found.supposed and format_time(found.dispatch_due),
+        "facts": _facts(action),
+        "comparison": _comparison(found, action),
+        "regions": _regions(action, teller),
+        "reasons": [_reason(each, teller) for each in action.reasons[:_MOST_REASONS]],
+        "switching": [
+            f"{'Close' if each.closed else 'Open'} {teller.branch(each.branch)} ({each.branch}) to "
+            f"clear {counted(len(each.clears), 'overload')}, "
+            f"leaving {each.overloads_left or 'none'}."
+            for each in action.switching
+        ],
+        "cautions": [*late, *action.unsolved],
+        "notes": action.notes,
+    }
+
+
+def _summary(action: Action) -> str:
+    steps = [f"move {counted(len(action.moves), 'unit')}"] * bool(action.moves)
+    steps += [f"shed {power(action.load_shed_mw)}"] * bool(action.load_shed_mw)
+    result = (
+        "which secures the grid"
+        if action.verdict and action.verdict.secure
+        else "which leaves some trouble"
+    )
+    if not steps:
+        return (
+            "No move is needed."
+            if action.verdict and action.verdict.secure
+            else "No move is advised."
+        )
+    text = " and ".join(steps)
+    return f"{text[0].upper()}{text[1:]}, {result}."
+
+
+def _facts(action: Action) -> list[tuple[str, str]]:
+    facts = [("Method", _METHODS[action.method]), ("Aim", f"Least {action.minimized}")]
+    for label, cost in (
+        ("Generation cost", action.generation_cost),
+        ("Cost of security", action.security_cost),
+    ):
+        facts += [(label, f"{cost:,.0f} $/h")] if cost is not None else []
+    shed = power(action.load_shed_mw) if action.load_shed_mw else "None"
+    facts.append(("Load shed", shed + ", an early lower bound" * action.shed_is_lower_bound))
+    return facts + [("Below units' minimums", power(action.curtailed_mw))] * bool(
+        action.curtailed_mw
+    )
+
+
+def _comparison(found: Assessment, action: Action) -> list[tuple[str, int | None, int]]:
+    """Before and after. None is not checked yet."""
+    if not (after := action.verdict):
+        return []
+    rows = (
+        ("Saturated cut-sets", found.cutsets, after.cutsets, "saturated_cutsets"),
+        ("Overloads", found.n1, after, "overloads"),
+        ("Special assets", found.cutsets, after.cutsets, "special_assets"),
+        ("N-1 violations", found.n1, after, "violations"),
+    )
+    return [
+        (label, len(getattr(before, name)) if before else None, len(getattr(then, name)))
+        for label, before, then, name in rows
+    ]
+
+
+def _regions(action: Action, teller: Teller) -> list[dict[str, Any]]:
+    """Each move is a name, its bus, and the MW before and after."""
+    moves: dict[str, list[tuple[str, int, float, float]]] = {r.region: [] for r in action.regions}
+    for move in action.moves:
+        bus = int(move.unit.partition("-")[0])
+        name = f"{teller.bus(bus)} ({move.unit})"
+        moves.setdefault(move.region, []).append((name, bus, move.before_mw, move.after_mw))
+    for shed in action.shed:
+        name = f"{'Cut off' if shed.cut_off else 'Shed'} at {teller.bus(shed.bus)}"
+        step = name, shed.bus, shed.load_after_mw + shed.mw, shed.load_after_mw
+        moves.setdefault(shed.region, []).append(step)
+    return [{**vars(each), "moves": moves[each.region]} for each in action.regions]
+
+
+def _reason(reason: Reason, teller: Teller) -> str:
+    what = {
+        "branch": teller.branch(reason.limited[0]) if reason.kind == "branch" else "",
+        "interface": f"interface {reason.limited[0]}",
+        "cutset": f"the cut-set of {', '.join(reason.limited)}",
+    }[reason.kind]
+    limit = "its limit" if isnan(reason.flow_mw) else power(abs(reason.flow_mw))
+    lost = " and ".join(map(teller.branch, reason.outages))
+    return f"To keep {what} within {limit} {f'after the loss of {lost}' if lost else 'now'}."

@@ -1,0 +1,157 @@
+"""What one reader's page is made from. It is all read through gRPC, as that reader."""
+
+import hashlib
+import threading
+from collections import Counter, OrderedDict
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import grpc
+
+from seamwatch.client import Client
+from seamwatch.errors import ServiceError
+from seamwatch.findings import Alarm, Assessment, Condition, Revision
+from seamwatch.findings.alarms import SEVERITIES
+from seamwatch.formats.describing import what_happened
+from seamwatch.formats.json_report import format_time
+from seamwatch.formats.names import Names
+from seamwatch.grid.changes import Change
+from seamwatch.wire.channels import on_behalf
+from seamwatch_services.access.reader import Reader
+from seamwatch_services.console.briefing import briefing
+from seamwatch_services.console.chart import Chart
+from seamwatch_services.runtime.settings import Settings
+
+TIMELINE_LENGTH = 100
+
+_MOST_CHARTS, _MOST_OF_A_KIND = 16, 6
+_PATIENCE_SECONDS = 600
+
+
+class Charts:
+    """The last few, by key. One is made at a time, so a room that opens at once lays out once."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[str, Chart] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: str, client: Client, model_revision: int) -> Chart:
+        if chart := self._kept.get(key):
+            return chart
+        with self._lock:
+            if key not in self._kept:
+                self._kept[key] = Chart(client.grid(model_revision))
+            chart = self._kept[key]
+            if len(self._kept) > _MOST_CHARTS:
+                self._kept.popitem(last=False)
+            return chart
+
+
+class Desk(Client):
+    """`reader` is None where nobody logs in, and the console's own identity is used."""
+
+    def __init__(self, settings: Settings, reader: Reader | None, charts: Charts) -> None:
+        self._reader, self._charts = reader, charts
+        super().__init__(
+            **{name: settings.addresses[name] for name in ("topology", "coordinator", "detector")},
+            source=reader.source if reader else "console",
+            timeout_seconds=_PATIENCE_SECONDS,
+            tls=settings.tls.folder if settings.tls else None,
+        )
+
+    def _connect(self, address: str) -> grpc.Channel:
+        channel = super()._connect(address)
+        return on_behalf(channel, self._reader.pack()) if self._reader else channel
+
+    def sight(self) -> str:
+        """It changes whenever what the reader may see might have."""
+        who = self._reader and (self._reader.role, self._reader.name, self._reader.footprint)
+        return hashlib.sha256(repr((who, self.grants())).encode()).hexdigest()[:24]
+
+    def chart(self, model_revision: int, sight: str) -> Chart:
+        return self._charts.get(f"{model_revision}.{sight}", self, model_revision)
+
+    def state(
+        self, revision: Revision, sight: str, supposed: Sequence[Change] = ()
+    ) -> dict[str, Any]:
+        flows = self.flows(revision.number, *supposed)
+        return {
+            "revision": revision.number,
+            "model": revision.model_revision,
+            "sight": sight,
+            **self.chart(revision.model_revision, sight).state(flows),
+        }
+
+    def view(self, found: Assessment) -> dict[str, Any]:
+        if not (revision := found.revision):
+            raise ServiceError("the coordinator named no revision")
+        sight = self.sight()
+        return {
+            "state": self.state(revision, sight, found.supposed),
+            "briefing": briefing(found, self.chart(revision.model_revision, sight).names),
+        }
+
+    def outlines(self, names: Names, before: int = 0) -> list[dict[str, Any]]:
+        """Oldest first."""
+        return [
+            {
+                "revision": each.revision.number,
+                "time": format_time(each.revision.recorded_time),
+                "event": what_happened(each.revision, names),
+                "complete": each.complete,
+                "cuts": [[c.bus, c.count] for c in each.connectivity.minimum_cuts]
+                if each.connectivity
+                else [],
+            }
+            for each in islice(self.timeline(before), TIMELINE_LENGTH)
+            if each.revision
+        ][::-1]
+
+
+def alarm_board(alarms: Sequence[Alarm], names: Names) -> dict[str, Any]:
+    """The alarms, and what the last revision to change any of them raised and cleared."""
+    every = [each for alarm in alarms for each in alarm.conditions]
+    last = max((each.cleared_revision or each.raised_revision for each in every), default=0)
+    raised = [each for each in every if each.raised_revision == last and not each.cleared_time]
+    rank = list(dict.fromkeys(SEVERITIES.values()))
+    ordered = sorted(
+        alarms, key=lambda a: (not a.lasting, bool(a.lasting) and rank.index(a.severity))
+    )
+    return {
+        "alarms": [
+            {
+                "id": each.id,
+                "severity": each.severity,
+                "cause": what_happened(each.cause, names)
+                if each.cause
+                else "loads and outputs changed",
+                "revision": min(condition.raised_revision for condition in each.conditions),
+                "firstSeen": format_time(each.first_seen),
+                "cleared": each.cleared_time and format_time(each.cleared_time),
+                "acknowledged": [[a.source, format_time(a.time)] for a in each.acknowledged],
+                "kinds": _by_kind(each.lasting or each.conditions),
+            }
+            for each in ordered
+        ],
+        "revision": last,
+        "raised": _by_kind(raised),
+        "cleared": _by_kind([each for each in every if each.cleared_revision == last]),
+        "fresh": [f"{each.kind}:{each.subject}" for each in raised],
+    }
+
+
+def _by_kind(conditions: Sequence[Condition]) -> list[dict[str, Any]]:
+    counts = Counter(each.kind for each in conditions)
+    return [
+        {
+            "kind": kind,
+            "severity": severity,
+            "count": counts[kind],
+            "subjects": list(
+                islice((c.subject for c in conditions if c.kind == kind), _MOST_OF_A_KIND)
+            ),
+        }
+        for kind, severity in SEVERITIES.items()
+        if counts[kind]
+    ]

@@ -1,0 +1,136 @@
+"""One open page's live updates. Only the newest of each kind waits for a slow page."""
+
+import asyncio
+import json
+import threading
+import time
+from collections.abc import AsyncGenerator, Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from seamwatch.errors import NoCaseError, SeamwatchError
+from seamwatch.findings import Assessment
+from seamwatch.formats.names import Names
+from seamwatch.wire.channels import HEARTBEAT_SECONDS
+from seamwatch_services.console.briefing import briefing
+from seamwatch_services.console.desk import Desk, alarm_board
+from seamwatch_services.runtime import telemetry
+
+_LATE_SECONDS = 10
+"""A source that has not answered for this long is a fault, as are alarms that lag by so much."""
+
+
+class Feed:
+    """Each beat lists the sources that are failing or silent, so that the page can say so."""
+
+    def __init__(self, desk: Desk) -> None:
+        self._desk, self._loop, self._news = desk, asyncio.get_running_loop(), asyncio.Event()
+        self._waiting: dict[str, str] = {}
+        self._sent: dict[str, str] = {}
+        self._faults: dict[str, str] = {}
+        self._turned: dict[str, float] = {}
+        self._live, self._names, self._sight = Assessment(), Names(None), ""
+        self._drawn: object = None
+        self._earlier, self._whole_since = 0, 0.0
+        self._changed, self._filed, self._stopped = (threading.Event() for _ in range(3))
+
+    async def events(self, is_wanted: Callable[[], bool]) -> AsyncGenerator[str, None]:
+        turns = {
+            "coordinator": (self._watch, self._stopped),
+            "topology": (self._draw, self._changed),
+            "alarms": (self._read_alarms, self._filed),
+            "detector": (self._read_pmus, self._stopped),
+        }
+        for source, turn in turns.items():
+            threading.Thread(target=self._repeat, args=(source, *turn), daemon=True).start()
+        try:
+            while is_wanted():
+                self._news.clear()
+                waiting, self._waiting = {**self._waiting, "beat": self._beat()}, {}
+                yield "".join(f"event: {name}\ndata: {text}\n\n" for name, text in waiting.items())
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._news.wait(), HEARTBEAT_SECONDS)
+        finally:
+            self._stopped.set()
+            self._desk.close()
+
+    def _beat(self) -> str:
+        late = time.monotonic() - _LATE_SECONDS
+        silent = {
+            name: "it is not answering" for name, then in list(self._turned.items()) if then < late
+        }
+        return json.dumps({"now": time.time() * 1000, "faults": {**silent, **self._faults}})
+
+    def _repeat(self, source: str, turn: Callable[[], None], wake: threading.Event) -> None:
+        while not self._stopped.is_set():
+            self._turned[source] = time.monotonic()
+            try:
+                turn()
+                self._faults.pop(source, None)
+            except NoCaseError:
+                self._faults.pop(source, None)
+            except Exception as error:
+                is_bug = not isinstance(error, SeamwatchError) and not self._stopped.is_set()
+                if is_bug and source not in self._faults:
+                    telemetry.log.exception("the feed of %s failed", source)
+                self._faults[source] = "the console failed; see its log" if is_bug else str(error)
+            if wake.wait(HEARTBEAT_SECONDS) and wake is not self._stopped:
+                wake.clear()
+
+    def _send(self, name: str, document: object) -> None:
+        text = json.dumps(document, allow_nan=False, separators=(",", ":"))
+        if self._sent.get(name) != text:
+            self._sent[name] = text
+            self._loop.call_soon_threadsafe(self._hold, name, text)
+
+    def _hold(self, name: str, text: str) -> None:
+        self._waiting[name] = text
+        self._news.set()
+
+    def _watch(self) -> None:
+        del self._turned["coordinator"]  # its own keepalive finds silence
+        try:
+            for live in self._desk.watch():
+                if live.stale:
+                    self._faults["coordinator"] = "the coordinator or topology cannot be reached"
+                else:
+                    self._faults.pop("coordinator", None)
+                self._live, self._whole_since = live, time.monotonic()
+                self._changed.set()
+        finally:
+            self._live = replace(self._live, stale=True)
+
+    def _draw(self) -> None:
+        """The map's state goes first, and does not wait for any finding."""
+        live, sight = self._live, self._desk.sight()
+        if not (revision := live.revision):
+            return
+        if self._drawn is live and sight == self._sight:
+            return
+        if getattr(self._drawn, "revision", None) != revision or sight != self._sight:
+            self._send("state", self._desk.state(revision, sight))
+        self._names, self._sight = self._desk.chart(revision.model_revision, sight).names, sight
+        self._send("briefing", {**briefing(live, self._names), "sight": sight})
+        self._drawn = live
+        if live.complete:
+            threading.Timer(0.3, self._filed.set).start()
+
+    def _read_alarms(self) -> None:
+        live, since, names = self._live, self._whole_since, self._names
+        self._send("alarms", alarm_board(self._desk.alarms(), names))
+        self._send("timeline", outlines := self._desk.outlines(names))
+        whole = max((each["revision"] for each in outlines if each["complete"]), default=0)
+        if not live.revision or whole >= live.revision.number:
+            return
+        if live.complete and time.monotonic() - since > _LATE_SECONDS:
+            raise SeamwatchError("no coordinator is storing them")
+        if whole > self._earlier and not live.seconds:  # in a feed that never pauses
+            self._send(
+                "earlier", {**briefing(self._desk.assessment(whole), names), "sight": self._sight}
+            )
+            self._earlier = whole
+
+    def _read_pmus(self) -> None:
+        status = self._desk.pmu_status()
+        streams = [[each.source, each.connected, each.bad_clock] for each in status.streams]
+        self._send("pmus", {"buses": status.armed_buses, "streams": streams})

@@ -1,0 +1,178 @@
+"""The page's own HTTP interface. It is no public API: scripts use gRPC."""
+
+import functools
+import threading
+from collections.abc import Callable
+from contextlib import aclosing
+from datetime import datetime
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingResponse
+from starlette.routing import BaseRoute, Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from seamwatch.errors import InputError, NotFoundError, RefusedError, SeamwatchError
+from seamwatch.formats.json_report import to_json
+from seamwatch.formats.names import Names
+from seamwatch.grid.changes import BranchStatus
+from seamwatch_services.access.reader import Reader
+from seamwatch_services.console.desk import Charts, Desk
+from seamwatch_services.console.feed import Feed
+from seamwatch_services.console.login import Login
+from seamwatch_services.console.page import STATIC, served_page
+from seamwatch_services.console.shield import Shield
+from seamwatch_services.runtime.settings import Settings
+
+Asked = dict[str, Any]
+
+_MOST_TRACES, _MOST_FEEDS = 12, 200
+_STATUSES = {RefusedError: 403, NotFoundError: 404, InputError: 400, SeamwatchError: 503}
+
+
+class _LoggedOutError(SeamwatchError):
+    pass
+
+
+class Routes:
+    def __init__(self, settings: Settings, stopping: threading.Event) -> None:
+        self._settings, self._stopping, self._charts = settings, stopping, Charts()
+        web, self._feeds = settings.web, 0
+        self._login = Login(web.login, web.public_url) if web.login and web.public_url else None
+
+    def app(self) -> Starlette:
+        page, policy = served_page()
+        routes: list[BaseRoute] = [
+            Route("/", lambda _: HTMLResponse(page)),
+            Mount("/static", StaticFiles(directory=STATIC)),
+            Route("/api/reader", self._who),
+            Route("/api/live", self._live),
+            *(self._route(work, "GET") for work in (chart, view, timeline, traces)),
+            *(self._route(work, "POST") for work in (what_if, acknowledge, review)),
+            *(self._login.routes if self._login else ()),
+        ]
+        shield = Middleware(Shield, self._settings.web.public_url, policy)
+        middleware = [shield, self._login.middleware] if self._login else [shield]
+        return Starlette(
+            routes=routes, middleware=middleware, exception_handlers={SeamwatchError: _refused}
+        )
+
+    def _reader(self, request: Request) -> Reader | None:
+        if not self._login:
+            return None
+        if not (reader := self._login.reader(request)):
+            raise _LoggedOutError("log in first")
+        return reader
+
+    def _route(self, work: Callable[[Desk, Asked], object], method: str) -> Route:
+        def answer(reader: Reader | None, asked: Asked) -> Response:
+            with Desk(self._settings, reader, self._charts) as desk:
+                found = work(desk, asked)
+            return (
+                Response(found, media_type="application/json")
+                if isinstance(found, str)
+                else JSONResponse(found)
+            )
+
+        async def endpoint(request: Request) -> Response:
+            reader = self._reader(request)
+            try:
+                asked = await request.json() if method == "POST" else dict(request.query_params)
+            except ValueError:
+                asked = None
+            if not isinstance(asked, dict):
+                raise InputError("the request must be a JSON object")
+            return await run_in_threadpool(functools.partial(answer, reader, asked))
+
+        return Route(f"/api/{work.__name__.replace('_', '-')}", endpoint, methods=[method])
+
+    async def _who(self, request: Request) -> Response:
+        reader, tls = self._reader(request), self._settings.tls
+        name = reader.name if reader else tls.name if tls else ""
+        return JSONResponse({"name": name, "person": reader and reader.person})
+
+    async def _live(self, request: Request) -> Response:
+        reader = self._reader(request)
+        if self._feeds >= _MOST_FEEDS:
+            raise SeamwatchError(f"this console has {_MOST_FEEDS} pages open already")
+
+        def is_wanted() -> bool:
+            return not self._stopping.is_set() and bool(
+                not self._login or self._login.reader(request)
+            )
+
+        async def events() -> Any:
+            self._feeds += 1
+            try:
+                async with aclosing(
+                    Feed(Desk(self._settings, reader, self._charts)).events(is_wanted)
+                ) as feed:
+                    async for event in feed:
+                        yield event
+            finally:
+                self._feeds -= 1
+
+        return StreamingResponse(
+            events(), media_type="text/event-stream", headers={"x-accel-buffering": "no"}
+        )
+
+
+def chart(desk: Desk, asked: Asked) -> object:
+    return desk.chart(_number(asked, "model"), desk.sight()).document
+
+
+def view(desk: Desk, asked: Asked) -> object:
+    return desk.view(desk.assessment(_number(asked, "revision")))
+
+
+def what_if(desk: Desk, asked: Asked) -> object:
+    return desk.view(
+        desk.what_if(BranchStatus(_text(asked, "branch"), asked.get("closed") is True))
+    )
+
+
+def timeline(desk: Desk, asked: Asked) -> object:
+    return desk.outlines(Names(None), _number(asked, "before"))
+
+
+def traces(desk: Desk, asked: Asked) -> object:
+    try:
+        time = datetime.fromisoformat(_text(asked, "time"))
+    except ValueError:
+        raise InputError("time must be in ISO 8601") from None
+    found = desk.traces(time)
+    return to_json({"seconds": found.seconds, "traces": found.traces[:_MOST_TRACES]})
+
+
+def acknowledge(desk: Desk, asked: Asked) -> object:
+    desk.acknowledge(_number(asked, "alarm"))
+    return {}
+
+
+def review(desk: Desk, asked: Asked) -> object:
+    if not isinstance(asked.get("accept"), bool):
+        raise InputError("accept must be true or false")
+    return {"revision": desk.review(_text(asked, "branch"), accept=asked["accept"]).number}
+
+
+def _text(asked: Asked, name: str) -> str:
+    if not isinstance(text := asked.get(name), str) or not text.isprintable():
+        raise InputError(f"{name} must be text")
+    return text
+
+
+def _number(asked: Asked, name: str) -> int:
+    text = str(asked.get(name))
+    if not (text.isdecimal() and len(text) < 18 and int(text)):
+        raise InputError(f"{name} must be a whole number from 1 up")
+    return int(text)
+
+
+def _refused(request: Request, error: Exception) -> Response:
+    status = next(code for kind, code in _STATUSES.items() if isinstance(error, kind))
+    return JSONResponse(
+        {"error": str(error)}, 401 if isinstance(error, _LoggedOutError) else status
+    )

@@ -1,0 +1,74 @@
+// The words on and over the map: the headline, and the card for whatever is chosen.
+
+import { deadlineSlot } from "action";
+import { button, byId, fill, glyph, h, number } from "dom";
+import { choose } from "findings";
+import { go, link, LIVE, UNCHOSEN } from "link";
+import { describeBranch } from "map";
+import { model } from "model";
+
+export function suppose({ network, state }, row) {
+  go({ ...LIVE, ...UNCHOSEN, [state.closed[row] === 0 ? "close" : "open"]: network.branches.id[row], line: network.branches.id[row] });
+}
+
+export function showHeadline({ briefing, findings }) {
+  if (!briefing) return fill(byId("headline"), h("h2.soft", model.aside?.error ? "Nothing to show" : "Waiting for an assessment…"));
+  const { severity, text, from } = briefing.headline;
+  const worst = findings.find((each) => each.severity !== "normal");
+  const scope = briefing.seenRegions.length > 0 && h("span.tag.soft", `only what concerns ${briefing.seenRegions.join(", ")}`);
+  fill(
+    byId("headline"),
+    h(`h2.${severity}${from ? ".superseded" : ""}`, glyph(severity), text, from && h("span.tag.soft", `revision ${from}; assessing`), scope),
+    worst && h(`p${worst.from ? ".superseded" : ""}`, h("span.soft", "Worst"), button(".plain", `worst ${worst.key}`, () => choose(worst.key), worst.sentence)),
+    !model.isFile && h("p", h("span.soft", "Do"), h("span", button(".plain", "do", () => go({ ...UNCHOSEN, tab: "action" }), briefing.action.summary), deadlineSlot(briefing.action))),
+  );
+}
+
+export function showCaption(scene) {
+  const { finding, line, bus, briefing } = scene;
+  const isGone = link.finding && briefing?.complete && ["Finding", h("p", "That finding is not among those listed for this state.")];
+  const [title, ...body] = (finding ? findingCard(finding) : line !== undefined ? lineCard(scene) : bus !== undefined ? busCard(scene) : isGone) || [];
+  byId("caption").hidden = !title;
+  const close = button(".plain.small.soft.figure", "close", () => go({ ...UNCHOSEN, at: null }), "Close (Esc)");
+  fill(byId("caption"), title && [h("h3", title), body, h("div.split", h("div.buttons", title && actions(scene)), close)]);
+}
+
+function actions(scene) {
+  const { finding, network, state } = scene;
+  const row = finding ? finding.outages.length === 1 && network.rowsOf(finding.outages)[0] : scene.line;
+  if (model.isFile || !Number.isInteger(row) || [link.open, link.close].includes(network.branches.id[row])) return null;
+  const label = `What if ${network.branches.id[row]} ${state.closed[row] === 0 ? "closes" : "trips"}?`;
+  return button("", label, () => suppose(scene, row), label);
+}
+
+function findingCard({ severity, label, from, sentence, stages, outages, cut }) {
+  const stage = ([text], place) =>
+    h("li", button("", `stage ${place}`, () => go({ stage: place + 1 }, { replace: true }), { "aria-pressed": link.stage === `${place + 1}` }, `Stage ${place + 1}: ${text}`));
+  const ids = [outages.some(Boolean) && `Outage: ${outages.join(", ")}`, cut.length > 0 && `Cut-set: ${cut.join(", ")}`];
+  return [
+    [glyph(severity), label, from && h("span.tag.soft", `revision ${from}; assessing`)],
+    h("p", sentence),
+    h("div.small.soft", ids.filter(Boolean).join(" · ")),
+    stages.length > 0 && h("ol.small", stages.map(stage)),
+  ];
+}
+
+function lineCard(scene) {
+  const id = scene.network.branches.id[scene.line];
+  const caused = scene.findings.filter((each) => each.outages.length === 1 && each.outages[0] === id).slice(0, 3);
+  return [
+    scene.network.branchName(scene.line),
+    h("div.soft", describeBranch(scene, scene.line)),
+    caused.map((each) => button(".plain", `caused ${each.key}`, () => choose(each.key), each.sentence)),
+  ];
+}
+
+function busCard({ network, bus }) {
+  const { number: numbers, kv, region } = network.buses;
+  const line = (row) => button(".plain.small", `line ${row}`, () => go({ ...UNCHOSEN, line: network.branches.id[row] }), network.branches.id[row]);
+  return [
+    network.busName(bus),
+    h("div.soft", `Bus ${numbers[bus]} · ${number(kv[bus], kv[bus] % 1 ? 1 : 0)} kV · region ${network.regions[region[bus]].name}`),
+    h("div.buttons", network.at[bus].map(line)),
+  ];
+}

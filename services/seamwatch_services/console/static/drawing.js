@@ -1,0 +1,177 @@
+// What the map shows: the ground and wires, which are slow to draw, and the marks over them.
+
+import { number } from "dom";
+import { middle, STROKES } from "pen";
+
+const TOLERANCE_MW = 0.001;
+const LANE_PX = 3.5;
+const MOST_LABELS = 150;
+
+/** `scene` has the network, its state, the briefing, the PMUs, and what is chosen. */
+export class Drawing {
+  constructor(scene, camera, unit) {
+    Object.assign(this, scene, { camera, unit });
+    this.spacing = scene.network.usualLength * camera.scale;
+  }
+
+  point(bus) {
+    return this.camera.toScreen(this.network.buses.x[bus], this.network.buses.y[bus]);
+  }
+
+  segment(row) {
+    const [[x1, y1], [x2, y2]] = this.network.ends(row).map((bus) => this.point(bus));
+    const lane = this.network.lane[row] * Math.min(LANE_PX * this.unit, this.spacing / 10);
+    const shift = lane && lane / (Math.hypot(x2 - x1, y2 - y1) || 1);
+    const [right, down] = [(y1 - y2) * shift, (x2 - x1) * shift];
+    return [x1 + right, y1 + down, x2 + right, y2 + down];
+  }
+
+  isInView([x1, y1, x2 = x1, y2 = y1]) {
+    const { width, height } = this.camera;
+    return Math.max(x1, x2) > 0 && Math.min(x1, x2) < width && Math.max(y1, y2) > 0 && Math.min(y1, y2) < height;
+  }
+
+  kindOf(row) {
+    const { network, state } = this;
+    if (state.closed[row] === 0) return network.normallyOpen.has(row) ? "idle" : "open";
+    const [flow, limit] = [Math.abs(state.flow[row]), state.limit[row] || Infinity];
+    if (flow > limit + TOLERANCE_MW) return "over";
+    if (flow > 0.8 * limit) return flow > 0.95 * limit ? "full" : "busy";
+    if (state.closed[row] === null) return "unknown";
+    if (network.isTie(row)) return "tie";
+    return network.kv(row) > 345 ? "high" : network.kv(row) >= 200 ? "middle" : "low";
+  }
+
+  /** The branch nearest to a point on the screen, if any is near. */
+  branchAt(x, y) {
+    let [best, least] = [null, 7 * this.unit];
+    this.network.branches.id.forEach((_, row) => {
+      const [x1, y1, x2, y2] = this.segment(row);
+      const along = ((x - x1) * (x2 - x1) + (y - y1) * (y2 - y1)) / ((x2 - x1) ** 2 + (y2 - y1) ** 2 || 1);
+      const share = Math.min(Math.max(along, 0), 1);
+      const distance = Math.hypot(x1 + share * (x2 - x1) - x, y1 + share * (y2 - y1) - y);
+      if (distance < least) [best, least] = [row, distance];
+    });
+    return best;
+  }
+
+  base(pen) {
+    this.#ground(pen);
+    const kinds = Object.fromEntries(Object.keys(STROKES).map((kind) => [kind, []]));
+    this.network.branches.id.forEach((_, row) => {
+      const segment = this.segment(row);
+      if (this.isInView(segment)) kinds[this.kindOf(row)].push(segment);
+    });
+    const weight = Math.min(Math.max(Math.sqrt(this.spacing / 12 / this.unit), 0.55), 1.3);
+    for (const [kind, segments] of Object.entries(kinds)) pen.stroke(kind, segments, weight);
+    for (const bus of this.spacing > 14 ? this.#busesInView() : []) {
+      pen.shape(...this.point(bus), { radius: 1.8, fill: "trunk" });
+    }
+    for (const bus of this.network.busRowsOf(this.pmus?.buses ?? [])) pen.pmu(...this.point(bus));
+  }
+
+  marks(pen) {
+    const { network, briefing, finding } = this;
+    this.#shade(pen, network.busRowsOf(this.state.islanded), "critical");
+    const open = (briefing?.evidence ?? []).filter((each) => each.verdict !== "inferred");
+    const doubted = open.flatMap((each) => [each.branch, ...each.candidates.slice(0, 3).map((c) => c.branch)]);
+    pen.stroke("suspected", this.#segments([...new Set(doubted)]));
+    if (finding) this.#finding(pen);
+    else if (this.tab === "action") this.#moves(pen);
+    else this.#overview(pen);
+    if (this.line !== undefined) pen.stroke("chosen", [this.segment(this.line)]);
+    if (this.bus !== undefined) pen.shape(...this.point(this.bus), { radius: 8, edge: "ink", width: 2.5 });
+    for (const [number, count, normal] of briefing?.cuts ?? []) {
+      for (const bus of network.busRowsOf([number])) {
+        pen.badge(...this.point(bus), count < normal ? `${count} of ${normal}` : `${count}`, count < normal ? "warning" : "soft");
+      }
+    }
+    this.#names(pen);
+  }
+
+  #ground({ context, colours }) {
+    Object.assign(context, { fillStyle: colours.ground, strokeStyle: colours.rule, lineWidth: this.unit });
+    context.fillRect(0, 0, this.camera.width, this.camera.height);
+    context.fillStyle = colours.land;
+    for (const { rings } of this.network.regions) {
+      context.beginPath();
+      for (const ring of rings) {
+        for (let at = 0; at < ring.length; at += 2) context[at ? "lineTo" : "moveTo"](...this.camera.toScreen(ring[at], ring[at + 1]));
+      }
+      context.fill("evenodd");
+      context.stroke();
+    }
+  }
+
+  #segments(ids) {
+    return this.network.rowsOf(ids).map((row) => this.segment(row));
+  }
+
+  #busesInView() {
+    return [...this.network.at.keys()].filter((bus) => this.isInView(this.point(bus)));
+  }
+
+  #shade(pen, buses, colour) {
+    const inside = new Set(buses);
+    const rows = new Set(buses.flatMap((bus) => this.network.at[bus]));
+    const within = [...rows].filter((row) => this.network.ends(row).every((bus) => inside.has(bus)));
+    const segments = [...buses.map((bus) => [...this.point(bus), ...this.point(bus)]), ...within.map((row) => this.segment(row))];
+    pen.shade(segments.filter((each) => this.isInView(each)), colour, Math.min(Math.max(this.spacing, 12), 46) * this.unit);
+  }
+
+  #overview(pen) {
+    const listed = (kind) => this.findings.filter((each) => each.kind === kind);
+    for (const finding of listed("saturated")) this.#shade(pen, this.network.areaOf(finding, this.state), "critical");
+    for (const finding of [...listed("special asset"), ...listed("critical line")]) {
+      for (const segment of this.#segments(finding.outages)) pen.risk(...middle(segment));
+    }
+    const rings = [];
+    for (const finding of this.findings.filter((each) => each.severity === "critical")) {
+      const [segment] = this.#segments([...finding.cut, ...finding.harmed]);
+      const [bus] = this.network.busRowsOf(finding.area);
+      const at = bus !== undefined ? this.point(bus) : segment && middle(segment);
+      if (!at || rings.some(([x, y]) => Math.hypot(x - at[0], y - at[1]) < 30 * this.unit)) continue;
+      rings.push(at);
+      pen.danger(...at);
+      if (rings.length <= 8) pen.label(...at, finding.figure, "critical", 12, 25);
+    }
+  }
+
+  #finding(pen) {
+    const { finding, network } = this;
+    this.#shade(pen, network.areaOf(finding, this.state), finding.severity === "critical" ? "critical" : "warning");
+    pen.stroke("cut", this.#segments(finding.cut));
+    pen.stroke("over", this.#segments(finding.harmed), 1.3);
+    finding.stages.slice(0, this.stage || undefined).forEach(([, tripped], place) => {
+      pen.stroke("over", this.#segments(tripped));
+      for (const segment of this.#segments(tripped)) pen.badge(...middle(segment), `${place + 1}`, "critical");
+    });
+    pen.stroke("outage", this.#segments(finding.outages));
+    for (const segment of this.#segments(finding.harmed).slice(0, 1)) pen.label(...middle(segment), finding.figure, "critical", 13, 17);
+    const ends = network.rowsOf([...finding.outages, ...finding.cut, ...finding.harmed]).flatMap((row) => network.ends(row));
+    this.named = [...new Set(ends)];
+  }
+
+  #moves(pen) {
+    const moves = (this.briefing?.action.regions ?? []).flatMap((each) => each.moves);
+    moves.sort((a, b) => Math.abs(b[3] - b[2]) - Math.abs(a[3] - a[2]));
+    const placed = moves.flatMap(([, bus, before, after]) => this.network.busRowsOf([bus]).map((row) => [this.point(row), after - before]));
+    for (const [at, change] of placed) pen.move(...at, change);
+    for (const [at, change] of placed.slice(0, 30)) pen.label(...at, `${change > 0 ? "+" : "−"}${number(Math.abs(change), 1)}`, "ink", 11, 18);
+  }
+
+  #names(pen) {
+    const { network } = this;
+    const chosen = [...(this.named ?? []), ...(this.line === undefined ? [] : network.ends(this.line)), this.bus];
+    for (const bus of chosen.filter((each) => each !== undefined)) pen.label(...this.point(bus), network.busName(bus), "ink");
+    const stale = this.briefing?.staleRegions ?? [];
+    for (const { name, x, y } of network.regions) {
+      const text = /^\d+$/.test(name) ? `Region ${name}` : name;
+      const isStale = stale.includes(name);
+      pen.label(...this.camera.toScreen(x, y), isStale ? `${text}: STALE` : text, isStale ? "warning" : "soft", 14);
+    }
+    const near = this.spacing > 45 * this.unit ? this.#busesInView().filter((bus) => !chosen.includes(bus)) : [];
+    near.sort((a, b) => network.buses.kv[b] - network.buses.kv[a]);
+    for (const bus of near.slice(0, MOST_LABELS)) pen.label(...this.point(bus), network.busName(bus), "soft", 10, 10);
+  }
+}

@@ -1,0 +1,162 @@
+// The map's strokes and symbols. Each meaning has a shape of its own, as well as a colour.
+
+import { h } from "dom";
+
+const COLOURS = ["ground", "land", "rule", "ink", "soft", "wire", "trunk", "critical", "warning", "panel"];
+
+/** Widths are in fourteenths of the text's size, so that a wall's map grows with its text. */
+export const STROKES = {
+  low: { colour: "wire", width: 0.6, label: "under 200 kV" },
+  middle: { colour: "trunk", width: 0.9, label: "to 345" },
+  high: { colour: "trunk", width: 1.8, label: "above" },
+  tie: { colour: "soft", width: 0.9, dash: [7, 2], label: "tie" },
+  unknown: { colour: "trunk", width: 1, dash: [1, 3] },
+  idle: { colour: "wire", width: 0.8, dash: [2, 4] },
+  busy: { colour: "soft", width: 2.2, label: "over 80%" },
+  full: { colour: "warning", width: 3, label: "over 95%" },
+  over: { colour: "critical", width: 5, core: true, label: "overloaded" },
+  open: { colour: "ink", width: 1.8, dash: [3, 3], symbol: "breaker", label: "open" },
+  suspected: { colour: "warning", width: 2.5, dash: [2, 3], symbol: "query", label: "suspected" },
+  cut: { colour: "critical", width: 3, symbol: "bar", label: "cut-set" },
+  outage: { colour: "ink", width: 3, symbol: "cross", label: "if it trips" },
+  chosen: { colour: "ink", width: 3.5 },
+};
+
+export function palette() {
+  const probe = document.body.appendChild(h("span"));
+  const resolve = (name) => {
+    probe.style.color = `var(--${name})`;
+    return [name, getComputedStyle(probe).color];
+  };
+  const colours = Object.fromEntries(COLOURS.map(resolve));
+  const unit = parseFloat(getComputedStyle(probe).fontSize) / 14;
+  probe.remove();
+  return { ...colours, unit };
+}
+
+export class Pen {
+  #taken = [];
+
+  constructor(context, colours) {
+    Object.assign(this, { context, colours, unit: colours.unit });
+  }
+
+  /** Each segment is `[x1, y1, x2, y2]`. */
+  stroke(kind, segments, weight = 1) {
+    const { colour, width, dash = [], core, symbol } = STROKES[kind];
+    this.lines(segments, colour, width * weight, dash);
+    if (core) this.lines(segments, "panel", (width * weight) / 4);
+    for (const segment of symbol ? segments : []) this[symbol](...middle(segment), segment);
+  }
+
+  lines(segments, colour, width, dash = []) {
+    const { context, unit } = this;
+    Object.assign(context, { strokeStyle: this.colours[colour], lineWidth: width * unit, lineCap: "butt" });
+    context.setLineDash(dash.map((length) => length * unit));
+    // A rasterizer takes far longer over one long path than over many short ones.
+    for (let first = 0; first < segments.length; first += 32) {
+      context.beginPath();
+      for (const [x1, y1, x2, y2] of segments.slice(first, first + 32)) {
+        context.moveTo(x1, y1);
+        context.lineTo(x2, y2);
+      }
+      context.stroke();
+    }
+    context.setLineDash([]);
+  }
+
+  /** One even wash over some segments and all that lies near them. */
+  shade(segments, colour, width) {
+    const { context } = this;
+    context.beginPath();
+    for (const [x1, y1, x2, y2] of segments) {
+      context.moveTo(x1, y1);
+      context.lineTo(x2 + 0.01, y2);
+    }
+    Object.assign(context, { strokeStyle: this.colours[colour], lineWidth: width, lineCap: "round", globalAlpha: 0.2 });
+    context.stroke();
+    context.globalAlpha = 1;
+  }
+
+  /** `corners` are in units around a point. Without any, it is a circle of `radius`. */
+  shape(x, y, { corners, radius, fill, edge, width = 1.5 }) {
+    const { context, unit, colours } = this;
+    context.beginPath();
+    if (radius) context.arc(x, y, radius * unit, 0, 2 * Math.PI);
+    for (const [right, down] of corners ?? []) context.lineTo(x + right * unit, y + down * unit);
+    context.closePath();
+    Object.assign(context, { fillStyle: colours[fill], strokeStyle: colours[edge], lineWidth: width * unit });
+    if (fill) context.fill();
+    if (edge) context.stroke();
+  }
+
+  breaker(x, y) {
+    this.shape(x, y, { corners: [[-4, -4], [4, -4], [4, 4], [-4, 4]], fill: "panel", edge: "ink" });
+  }
+
+  query(x, y) {
+    this.badge(x, y, "?", "warning");
+  }
+
+  bar(x, y, [x1, y1, x2, y2]) {
+    const scale = (8 * this.unit) / (Math.hypot(x2 - x1, y2 - y1) || 1);
+    const [right, down] = [(y1 - y2) * scale, (x2 - x1) * scale];
+    this.lines([[x - right, y - down, x + right, y + down]], "critical", 3);
+  }
+
+  cross(x, y) {
+    const arm = 4 * this.unit;
+    this.shape(x, y, { radius: 8.5, fill: "panel", edge: "ink" });
+    this.lines([[x - arm, y - arm, x + arm, y + arm], [x - arm, y + arm, x + arm, y - arm]], "ink", 2.2);
+  }
+
+  pmu(x, y) {
+    this.shape(x, y, { radius: 2.8, fill: "panel", edge: "soft", width: 1 });
+  }
+
+  risk(x, y) {
+    this.shape(x, y, { corners: [[0, -6], [5.5, 4], [-5.5, 4]], fill: "warning", edge: "panel", width: 1 });
+  }
+
+  danger(x, y) {
+    this.shape(x, y, { radius: 15, edge: "critical", width: 1.5 });
+  }
+
+  move(x, y, megawatts) {
+    const size = Math.min(4 + Math.sqrt(Math.abs(megawatts)) / 2, 12) * Math.sign(megawatts);
+    const corners = [[0, -size], [size * 0.8, size * 0.6], [-size * 0.8, size * 0.6]];
+    this.shape(x, y, { corners, fill: megawatts > 0 ? "ink" : "panel", edge: "ink" });
+  }
+
+  badge(x, y, text, colour) {
+    const { context, unit } = this;
+    this.#font(11, 600);
+    const wide = context.measureText(text).width / unit / 2 + 4;
+    const corners = [[-wide, -8], [wide, -8], [wide, 8], [-wide, 8]];
+    this.shape(x, y, { corners, fill: "panel", edge: colour, width: 1 });
+    context.fillStyle = this.colours[colour];
+    context.fillText(text, x, y + unit / 2);
+    this.#taken.push([x - wide * unit, y - 8 * unit, x + wide * unit, y + 8 * unit]);
+  }
+
+  /** Above a point, or else below it. It is left out if both would cover another label. */
+  label(x, y, text, colour, size = 11, gap = 13) {
+    const { context, unit } = this;
+    this.#font(size, colour === "soft" ? 400 : 600);
+    const [wide, tall] = [context.measureText(text).width / 2 + 2, (size * unit) / 2 + 1];
+    const isFree = (at) => !this.#taken.some(([l, t, r, b]) => x + wide > l && x - wide < r && at + tall > t && at - tall < b);
+    const at = [y - gap * unit, y + gap * unit].find(isFree);
+    if (at === undefined) return;
+    this.#taken.push([x - wide, at - tall, x + wide, at + tall]);
+    Object.assign(context, { strokeStyle: this.colours.land, fillStyle: this.colours[colour], lineWidth: 3.5 * unit, lineJoin: "round" });
+    context.strokeText(text, x, at);
+    context.fillText(text, x, at);
+  }
+
+  #font(size, weight) {
+    const font = `${weight} ${size * this.unit}px system-ui, sans-serif`;
+    Object.assign(this.context, { font, textAlign: "center", textBaseline: "middle" });
+  }
+}
+
+export const middle = ([x1, y1, x2, y2]) => [(x1 + x2) / 2, (y1 + y2) / 2];

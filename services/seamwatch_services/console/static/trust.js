@@ -1,0 +1,72 @@
+// How far the screen can be believed: its revision and age, and whatever has stopped.
+
+import { button, byId, clock, fill, h, span } from "dom";
+import { go, link, LIVE } from "link";
+import { isAside, loadAside, model, now, refresh } from "model";
+import { logIn } from "server";
+
+const FAULTS = {
+  coordinator: ["lost", "NOT UPDATING", "The grid may have changed unseen"],
+  topology: ["lost", "NOT UPDATING", "The grid's state cannot be read"],
+  alarms: ["lost", "ALARMS HAVE STOPPED", "New troubles will raise none"],
+  detector: ["doubt", "NO DETECTOR", "An outage that nobody reports will go unseen"],
+};
+
+const banner = (kind, title, text, ...buttons) => h(`div.banner.${kind}`, h("strong", title), h("span", text), buttons);
+const backToLive = () => button("", "live", () => go(LIVE), "Back to live");
+
+export const isLost = () => model.isLost || Boolean(model.faults.coordinator || model.faults.topology);
+
+/** Called each second, for the age. */
+export function showStatus() {
+  const live = model.live.briefing;
+  const [tone, word] = isLost() ? ["critical", "NOT LIVE"] : isAside() ? ["soft", link.revision ? "PAST" : "WHAT IF"] : ["", "LIVE"];
+  document.title = `${isLost() ? "NOT LIVE · " : ""}Seamwatch`;
+  if (model.isFile) return fill(byId("status"), h("span.tag.soft", "SAVED PAGE"), "One assessment, which does not update.");
+  if (!live) return fill(byId("status"), isLost() ? h("span.tag.critical", word) : model.heardAt ? "Waiting for a case." : "Connecting…");
+  const age = span(now() - Date.parse(live.time));
+  fill(
+    byId("status"),
+    h(`span.tag.${tone}`, word),
+    h("strong", `${isAside() ? "Live is revision" : "Revision"} ${live.revision}`),
+    h("span.soft", `, ${age} old: ${live.event}${live.complete ? "" : " (assessing)"}`),
+  );
+}
+
+export function showBanners({ briefing }) {
+  const { classList } = document.body;
+  classList.toggle("is-lost", isLost());
+  classList.toggle("is-past", isAside() && Boolean(link.revision));
+  classList.toggle("is-supposed", isAside() && !link.revision);
+  const stale = briefing?.staleRegions ?? [];
+  const down = (model.pmus?.streams ?? []).filter(([, isUp]) => !isUp).length;
+  const dismiss = () => refresh((model.complaint = ""));
+  fill(
+    byId("banners"),
+    connection(),
+    isAside() && aside(briefing),
+    briefing?.missing.length > 0 && banner("doubt", "NOT CHECKED", `${briefing.missing.join(". ")}.`),
+    stale.length > 0 && banner("doubt", "STALE", `No recent report from ${stale.join(", ")}, whose state may be out of date.`),
+    down > 0 && banner("doubt", "PMUS DOWN", `${down} of ${model.pmus.streams.length} streams are not connected.`),
+    model.complaint && banner("doubt", "FAILED", model.complaint, button("", "dismiss", dismiss, "Dismiss")),
+  );
+}
+
+function connection() {
+  const since = model.heardAt ? `Nothing has been heard since ${clock(model.heardAt)}. ` : "";
+  if (model.isLost && model.isLoggedOut) return banner("lost", "LOGGED OUT", `${since}This screen is frozen.`, button("", "login", logIn, "Log in"));
+  if (model.isLost) return banner("lost", "CONNECTION LOST", `${since}This screen is frozen, and alarms have stopped. Reconnecting…`);
+  const failing = Object.keys(FAULTS).filter((source) => model.faults[source] && !(source === "topology" && model.faults.coordinator));
+  return failing.map((source) => banner(...FAULTS[source].slice(0, 2), `${FAULTS[source][2]}: ${model.faults[source]}.`));
+}
+
+function aside(briefing) {
+  const [kind, title] = link.revision ? ["past", "HISTORY"] : ["supposed", "HYPOTHETICAL"];
+  const again = (label) => button("", "again", loadAside, label);
+  if (model.aside?.error) return banner("doubt", title, `This view cannot be shown: ${model.aside.error}.`, again("Try again"), backToLive());
+  if (!briefing) return banner(kind, title, link.revision ? `Reading revision ${link.revision}…` : `Assessing ${link.open ?? link.close}…`, backToLive());
+  if (link.revision) return banner(kind, title, `Revision ${briefing.revision}, stored ${clock(briefing.time)}: ${briefing.event}.`, backToLive());
+  const isOutdated = model.live.briefing?.revision > briefing.revision;
+  const text = `This has not happened: ${briefing.supposed}, on revision ${briefing.revision}${isOutdated ? ", which is no longer the latest" : ""}.`;
+  return banner(kind, title, text, isOutdated && again("Assess again"), backToLive());
+}
