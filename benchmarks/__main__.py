@@ -5,7 +5,17 @@ import sys
 
 from seamwatch.executor import core_count
 
-SUITES = ("pipeline", "scale", "action", "versus", "topology", "detection", "streams", "load")
+SUITES = (
+    "pipeline",
+    "scale",
+    "action",
+    "versus",
+    "topology",
+    "detection",
+    "streams",
+    "console",
+    "load",
+)
 
 
 def main(names: list[str]) -> int:

@@ -3,6 +3,7 @@ from contextlib import closing
 
 import pytest
 
+from benchmarks.browser import CHROMIUM, chromium
 from seamwatch_services.cli.system import LocalSystem
 from tests.support.cases import REFERENCE
 from tests.support.postgres import INITDB, Postgres
@@ -18,6 +19,33 @@ def system(tmp_path_factory):
     """Every service in its own process, with Ray."""
     with LocalSystem(str(tmp_path_factory.mktemp("store") / "log.db")) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser):
+    """Any error in the page's scripts, or breach of its security policy, fails the test."""
+    with browser.new_context(viewport={"width": 1440, "height": 860}) as context:
+        page, faults = context.new_page(), []
+        page.on("pageerror", faults.append)
+        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
+        yield page
+    assert faults == []
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Layouts are made afresh, and none is left in the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture(scope="session")

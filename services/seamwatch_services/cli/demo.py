@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import threading
 from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -63,5 +64,7 @@ def demo(top: options.Top = 5, json: options.Json = False, *, tables: Tables, ru
         if sys.stdout.isatty() and not json:
             print()
             terminal.note(f"The storm is over. Open {system.console_url} to see it. Ctrl-C stops.")
+            quiet = angles[times - times[0] < _BEFORE_SECONDS - 1]
+            threading.Thread(target=server.idle, args=(quiet,), daemon=True).start()
             with suppress(KeyboardInterrupt):
                 system.stay_up()

@@ -185,7 +185,7 @@ def _seams(listed: Sequence[Any]) -> Integers:
 def _headline(groups: list[dict[str, Any]]) -> dict[str, str]:
     """Calm only once everything has been checked."""
     statuses = {each["status"] for each in groups}
-    for severity, lead in (("critical", "Now: "), ("warning", "One outage from trouble: ")):
+    for severity, lead in (("critical", ""), ("warning", "One outage from trouble: ")):
         phrases = [g["phrase"] for g in groups if g["severity"] == severity and g.get("count")]
         if phrases:
             return {"severity": severity, "text": lead + ", ".join(phrases[:3])}

@@ -75,7 +75,7 @@ class Chart:
 def _regions(names: list[str], code: Indices, points: Floats) -> Iterator[dict[str, Any]]:
     """A region's ground is where its buses lie thicker than any other's."""
     cells = 200
-    blur = cells * min(0.05, 0.75 / len(points) ** 0.5 + 0.004)
+    blur = cells * min(0.04, 0.4 / len(points) ** 0.5 + 0.005)
     cell = ((points + _MARGIN) / (1 + 2 * _MARGIN) * (cells - 1)).round().astype(int)
 
     def density(region: int) -> Any:

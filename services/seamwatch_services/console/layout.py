@@ -1,7 +1,8 @@
 """Where each bus is drawn: at its coordinates, or else where its lines' lengths put it.
 
 A computed layout is pivot MDS (Brandes and Pich), then sparse stress (Ortmann, Klimenta and
-Brandes), and then crowded buses are pushed apart. Ties count longer, which keeps regions together.
+Brandes). Cities then diffuse into the space around them (Gastner and Newman), and buses that still
+crowd are pushed apart. Ties count longer, which keeps regions together.
 """
 
 import hashlib
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
@@ -18,6 +20,10 @@ from seamwatch.arrays import Floats, Indices, indices
 
 _PIVOTS, _STRESS_ROUNDS, _SPREAD_ROUNDS = 48, 25, 30
 _TIE_STRETCH, _TRANSFORMER = 2.0, 0.3
+_CELLS, _DIFFUSION_ROUNDS, _ASPECT = 96, 40, 1.6
+_GUTTER = 0.18
+"""Regions are drawn apart by this share, so that their ties stand clear."""
+
 _METHOD = b"1"
 """Part of the cache's key, so change it with the method."""
 
@@ -94,14 +100,16 @@ def computed(wiring: Wiring) -> Floats:
     points = axes[:, 1] + 1j * axes[:, 0]
     points *= distance[:, 0].mean() / max(np.abs(points - points[pivots[0]]).mean(), 1e-12)
     points += [0.05, 0.05j] @ np.random.default_rng(0).normal(size=(2, count))
-    points = _spread(_stressed(points, graph.tocoo(), pivots, distance), graph.tocoo())
+    points = _spread(_evened(_stressed(points, graph.tocoo(), pivots, distance)), graph.tocoo())
+    sizes = np.bincount(wiring.region)
+    points += _GUTTER * (_sums(wiring.region, points, len(sizes)) / sizes.clip(1))[wiring.region]
     return np.column_stack([points.real, points.imag]).astype(np.float64)
 
 
 def _lengths(wiring: Wiring) -> Floats:
     ohms = np.abs(wiring.ohms)
     usual = np.median(ohms[ohms > 0]) if (ohms > 0).any() else 1.0
-    length = np.clip(np.nan_to_num(ohms / usual, nan=1.0) ** 0.7, _TRANSFORMER, 6)
+    length = np.clip(np.nan_to_num(ohms / usual, nan=1.0) ** 0.5, _TRANSFORMER, 6)
     is_tie = wiring.region[wiring.start] != wiring.region[wiring.end]
     return np.asarray(np.where(is_tie, _TIE_STRETCH * length + 1, length))
 
@@ -150,6 +158,22 @@ def _stressed(points: Any, edges: Any, pivots: Indices, distance: Any) -> Any:
     return points
 
 
+def _evened(points: Any) -> Any:
+    """In a screen's proportions, with about one unit between neighbours."""
+    plane = np.array([points.real, points.imag], np.float64)
+    plane -= plane.min(axis=1, keepdims=True)
+    plane = _CELLS * (0.15 + 0.7 * plane / np.maximum(plane.max(axis=1, keepdims=True), 1e-9))
+    blur = max(1.5, 1.2 * _CELLS / len(points) ** 0.5)
+    for _ in range(_DIFFUSION_ROUNDS):
+        held = np.zeros((_CELLS, _CELLS))
+        np.add.at(held, tuple(plane.astype(int).clip(0, _CELLS - 1)), 1)
+        # Empty land counts as fairly full, so that only the crowds move.
+        crowd = np.maximum(ndimage.gaussian_filter(held, blur), 2.5 * len(points) / _CELLS**2)
+        slopes = np.gradient(np.log(crowd))
+        plane -= blur * np.array([ndimage.map_coordinates(s, plane - 0.5, order=1) for s in slopes])
+    return (plane[0] * _ASPECT + 1j * plane[1]) * 1.5 * len(points) ** 0.5 / _CELLS
+
+
 def _spread(points: Any, edges: Any) -> Any:
     count = len(points)
     degree = np.bincount(edges.row, minlength=count)
@@ -160,9 +184,9 @@ def _spread(points: Any, edges: Any) -> Any:
         apart = points[:, None] - points[near]
         gap = np.abs(apart) + 1e-9
         along = points[edges.col] - points[edges.row]
-        slack = np.maximum(1 - np.maximum(edges.data, 0.6) / (np.abs(along) + 1e-9), 0)
+        slack = np.maximum(1 - 2.5 * edges.data / (np.abs(along) + 1e-9), 0)
         pull = _sums(edges.row, along * slack, count) / degree
-        points = points + 0.3 * (apart * np.maximum(0.7 / gap - 1, 0)).sum(axis=1) + 0.25 * pull
+        points = points + 0.3 * (apart * np.maximum(1 / gap - 1, 0)).sum(axis=1) + 0.15 * pull
     return points
 
 

@@ -4,7 +4,7 @@ import hashlib
 import time
 from typing import Any
 
-import httpx
+import httpx2
 from authlib.integrations.base_client import OAuthError
 from authlib.integrations.starlette_client import OAuth
 from joserfc.errors import JoseError
@@ -64,7 +64,7 @@ class Login:
             answer: Response = await self._provider.authorize_redirect(
                 request, f"{self._public_url}/login/done"
             )
-        except (httpx.HTTPError, ValueError, RuntimeError) as error:
+        except (httpx2.HTTPError, ValueError, RuntimeError) as error:
             return _failed(f"The identity provider cannot be used: {error}", 502)
         return answer
 
@@ -74,7 +74,7 @@ class Login:
             reader = _reader(claims or {}, self._settings.claim)
         except (OAuthError, JoseError, InputError) as error:
             return _failed(f"You are not logged in: {error}", 403)
-        except httpx.HTTPError as error:
+        except httpx2.HTTPError as error:
             return _failed(f"The identity provider cannot be used: {error}", 502)
         request.session.clear()
         request.session.update(reader=reader.pack().decode(), until=time.time() + _SESSION_SECONDS)

@@ -82,8 +82,7 @@ class Teller:
             " + ".join(sorted(found.cutset)),
             self._area(found.area),
             f"{short} short",
-            f"The cut-set of {lines} around {self._transfer(found)} is {short} short now, however "
-            "the flow is shared.",
+            f"The cut-set of {lines} around {self._transfer(found)} is {short} short.",
             cut=found.cutset,
             area=found.area[:_LARGEST_AREA],
             area_size=len(found.area),
@@ -91,7 +90,7 @@ class Teller:
 
     def special_asset(self, found: SpecialAsset) -> Told:
         name, short = self.branch(found.branch, found.outage_regions), power(-found.margin_mw)
-        left = counted(len(found.cutset) - 1, "branch", "branches")
+        left = "one branch" if len(found.cutset) == 2 else f"{len(found.cutset) - 1} branches"
         lost = found.cascade_load_lost_mw
         follows = f", and the cascade would lose {power(lost)} of load" if lost else ""
         return Told(
@@ -109,12 +108,9 @@ class Teller:
     def critical_line(self, found: CriticalLine) -> Told:
         name = self.branch(found.branch, found.outage_regions)
         size, at_stake = counted(found.island_buses, "bus", "buses"), power(abs(found.export_mw))
-        left = (
-            f"{at_stake} too much generation" if found.export_mw > 0 else f"{at_stake} too little"
-        )
-        left = "" if isnan(found.export_mw) else f", with {left}" if found.export_mw else ""
+        balance = f", with {at_stake} too {'much' if found.export_mw > 0 else 'little'} supply"
         sentence = (
-            f"If {name} trips, {size} would be cut off{left}{' supply' * (found.export_mw < 0)}."
+            f"If {name} trips, {size} would be cut off{balance * (abs(found.export_mw) > 0)}."
         )
         return Told(
             found.branch, name, at_stake, sentence, [found.branch], area_size=found.island_buses
@@ -203,7 +199,7 @@ class Teller:
     def _area(self, buses: Sequence[int]) -> str:
         if not buses:
             return "a neighbour's buses"
-        others = f" and {counted(len(buses) - 1, 'more bus', 'more buses')}" * (len(buses) > 1)
+        others = f" ({len(buses):,} buses)" * (len(buses) > 1)
         return self.bus(buses[0]) + others
 
     def _transfer(self, found: SaturatedCutset | SpecialAsset) -> str:

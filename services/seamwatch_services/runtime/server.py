@@ -14,7 +14,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from seamwatch.errors import CancelledError, InputError, SeamwatchError, ServiceError
+from seamwatch.errors import InputError, SeamwatchError, ServiceError
 from seamwatch.wire.channels import SERVER_OPTIONS, connect, split_address
 from seamwatch.wire.status import to_status
 from seamwatch.wire.tls import Credentials
@@ -180,14 +180,20 @@ def _recorded(
     try:
         yield call
         call.code = "OK"
-    except Exception:
-        if not context.is_active():  # as when the service stops, and closes what the call was using
-            error = CancelledError("the call has ended")
-        elif not isinstance(error, SeamwatchError):
-            telemetry.log.exception("a call failed", extra={"fields": {"revision": call.revision}})
-            error = ServiceError(f"internal error ({type(error).__name__}); see the service's log")
-        status = to_status(error)
+    except Exception as error:
+        status = to_status(_as_told(error, call, context))
         call.code = status.code.name
         context.abort_with_status(status)
     finally:
         call.end()
+
+
+def _as_told(
+    error: Exception, call: telemetry.Call, context: grpc.ServicerContext
+) -> SeamwatchError:
+    """A bug's own words may quote any data, so they go only to the log."""
+    if isinstance(error, SeamwatchError):
+        return error
+    if context.is_active():  # or else the service is stopping, and has closed what the call used
+        telemetry.log.exception("a call failed", extra={"fields": {"revision": call.revision}})
+    return ServiceError(f"internal error ({type(error).__name__}); see the service's log")

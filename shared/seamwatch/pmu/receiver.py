@@ -86,9 +86,10 @@ class Receiver:
                 continue
             if not data:
                 return
-            heard, self.is_connected = time.monotonic(), True
+            heard = time.monotonic()
             for measurement in decoder.feed(data):
                 assert decoder.layout
+                self.is_connected = True  # not for a PMU that answers, but sends no data
                 self._deliver(decoder.layout, measurement)
 
     def _send(self, link: socket.socket, code: int) -> None:

@@ -73,7 +73,7 @@ class PmuServer:
             self._client.close()
 
     def configure(self, buses: Sequence[int], rate: int) -> None:
-        form = POLAR | FLOAT_PHASORS | FLOAT_FREQUENCY
+        form, self._rate = POLAR | FLOAT_PHASORS | FLOAT_FREQUENCY, rate
         stations = (
             Station(f"Bus {bus}", n, form, (Phasor("V1"),)) for n, bus in enumerate(buses, 1)
         )
@@ -103,6 +103,14 @@ class PmuServer:
             ):
                 return
             self.send(seconds, row)
+
+    def idle(self, angles_degrees: Floats) -> None:
+        """Play some quiet frames forwards and back, in real time, until it is closed."""
+        there_and_back = np.vstack([angles_degrees, angles_degrees[::-1]])
+        times = int(time.time()) + np.arange(len(there_and_back)) / self._rate
+        while not self._stopped.is_set():
+            self.play(times, there_and_back)
+            times = times + len(times) / self._rate
 
     def write(self, data: bytes) -> None:
         with self._lock, suppress(OSError):

@@ -1,6 +1,6 @@
 // The corrective action: who moves what, why, and what it leaves.
 
-import { button, clock, glyph, h, number, span, table } from "dom";
+import { button, clock, glyph, h, number, regionName, span, table } from "dom";
 import { go, UNCHOSEN } from "link";
 import { isAside, now } from "model";
 
@@ -43,7 +43,7 @@ function share({ region, raised_mw: raised, lowered_mw: lowered, shed_mw: shed, 
   return h(
     "details",
     { "data-key": `region ${region}` },
-    h("summary", { "data-key": `moves ${region}` }, h("strong", /^\d+$/.test(region) ? `Region ${region}` : region), ` ${totals}`, shed > 0 && h("strong.critical", ` shed ${number(shed, 1)}`)),
+    h("summary", { "data-key": `moves ${region}` }, h("strong", regionName(region)), ` ${totals}`, shed > 0 && h("strong.critical", ` shed ${number(shed, 1)}`)),
     table(".small", ["Unit", "Before", "After", "Change"], rows),
   );
 }

@@ -31,7 +31,7 @@ export function alarmsPanel() {
   if (!board) return h("p.block.warning", "The alarms have not been read yet.");
   if (!board.alarms.length) return h("p.block.soft", "No alarm has been raised.");
   const findings = allFindings(model.live.briefing);
-  const tally = (kinds) => kinds.map(({ kind, count }) => `${KINDS[kind].toLowerCase()} ${number(count)}`).join(", ") || "nothing";
+  const tally = (kinds) => kinds.map(({ kind, count }) => `${KINDS[kind].replace(/^.[a-z]/, (start) => start.toLowerCase())} (${number(count)})`).join(", ") || "nothing";
   return [
     h(
       "section.block",

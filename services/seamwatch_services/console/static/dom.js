@@ -57,6 +57,8 @@ export const table = (selector, head, rows) =>
 export const number = (value, decimals = 0) =>
   value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 
+export const regionName = (name) => (/^\d/.test(name) ? `Region ${name}` : name);
+
 /** In UTC, with the date unless it is today's. */
 export function clock(time) {
   const text = new Date(time).toISOString();

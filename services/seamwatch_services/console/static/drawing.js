@@ -1,10 +1,11 @@
 // What the map shows: the ground and wires, which are slow to draw, and the marks over them.
 
-import { number } from "dom";
+import { number, regionName } from "dom";
 import { middle, STROKES } from "pen";
 
 const TOLERANCE_MW = 0.001;
 const LANE_PX = 3.5;
+const LOUD = ["full", "over", "open"];
 const MOST_LABELS = 150;
 
 /** `scene` has the network, its state, the briefing, the PMUs, and what is chosen. */
@@ -62,12 +63,12 @@ export class Drawing {
       const segment = this.segment(row);
       if (this.isInView(segment)) kinds[this.kindOf(row)].push(segment);
     });
-    const weight = Math.min(Math.max(Math.sqrt(this.spacing / 12 / this.unit), 0.55), 1.3);
-    for (const [kind, segments] of Object.entries(kinds)) pen.stroke(kind, segments, weight);
-    for (const bus of this.spacing > 14 ? this.#busesInView() : []) {
+    const weight = Math.min(Math.max(Math.sqrt(this.spacing / 45 / this.unit), 0.4), 1.3);
+    for (const [kind, segments] of Object.entries(kinds)) pen.stroke(kind, segments, LOUD.includes(kind) ? Math.max(weight, 0.9) : weight);
+    for (const bus of this.spacing > 35 * this.unit ? this.#busesInView() : []) {
       pen.shape(...this.point(bus), { radius: 1.8, fill: "trunk" });
     }
-    for (const bus of this.network.busRowsOf(this.pmus?.buses ?? [])) pen.pmu(...this.point(bus));
+    for (const bus of this.network.busRowsOf(this.pmus?.buses ?? [])) pen.pmu(...this.point(bus), weight);
   }
 
   marks(pen) {
@@ -90,7 +91,7 @@ export class Drawing {
   }
 
   #ground({ context, colours }) {
-    Object.assign(context, { fillStyle: colours.ground, strokeStyle: colours.rule, lineWidth: this.unit });
+    Object.assign(context, { fillStyle: colours.ground, strokeStyle: colours.wire, lineWidth: 0.7 * this.unit });
     context.fillRect(0, 0, this.camera.width, this.camera.height);
     context.fillStyle = colours.land;
     for (const { rings } of this.network.regions) {
@@ -116,30 +117,38 @@ export class Drawing {
     const rows = new Set(buses.flatMap((bus) => this.network.at[bus]));
     const within = [...rows].filter((row) => this.network.ends(row).every((bus) => inside.has(bus)));
     const segments = [...buses.map((bus) => [...this.point(bus), ...this.point(bus)]), ...within.map((row) => this.segment(row))];
-    pen.shade(segments.filter((each) => this.isInView(each)), colour, Math.min(Math.max(this.spacing, 12), 46) * this.unit);
+    pen.shade(segments.filter((each) => this.isInView(each)), colour, Math.min(Math.max(this.spacing / 2, 12), 30) * this.unit);
+    for (const bus of this.spacing > 25 ? buses : []) pen.shape(...this.point(bus), { radius: 3, fill: colour });
   }
 
   #overview(pen) {
     const listed = (kind) => this.findings.filter((each) => each.kind === kind);
-    for (const finding of listed("saturated")) this.#shade(pen, this.network.areaOf(finding, this.state), "critical");
-    for (const finding of [...listed("special asset"), ...listed("critical line")]) {
-      for (const segment of this.#segments(finding.outages)) pen.risk(...middle(segment));
-    }
-    const rings = [];
+    this.#shade(pen, [...new Set(listed("saturated").flatMap((each) => this.network.areaOf(each, this.state)))], "critical");
+    const [rings, figures, isFar] = [[], [], this.spacing < 35 * this.unit];
+    const isClear = (at, marked, gap) => marked.every(([x, y]) => Math.hypot(x - at[0], y - at[1]) > gap * this.unit);
     for (const finding of this.findings.filter((each) => each.severity === "critical")) {
       const [segment] = this.#segments([...finding.cut, ...finding.harmed]);
       const [bus] = this.network.busRowsOf(finding.area);
       const at = bus !== undefined ? this.point(bus) : segment && middle(segment);
-      if (!at || rings.some(([x, y]) => Math.hypot(x - at[0], y - at[1]) < 30 * this.unit)) continue;
+      if (!at || !isClear(at, rings, 70)) continue;
       rings.push(at);
-      pen.danger(...at);
-      if (rings.length <= 8) pen.label(...at, finding.figure, "critical", 12, 25);
+      if (isFar) pen.danger(...at);
+      figures.push([...at, finding.figure, "critical", 13, isFar ? 32 : 16]);
     }
+    const risks = [];
+    const outages = [...listed("special asset"), ...listed("critical line")].flatMap((each) => each.outages);
+    for (const at of this.#segments(outages).map(middle)) {
+      if (!isClear(at, rings, 26) || !isClear(at, risks, 12)) continue;
+      risks.push(at);
+      pen.risk(...at);
+    }
+    for (const figure of figures.slice(0, 8)) pen.label(...figure);
   }
 
   #finding(pen) {
     const { finding, network } = this;
-    this.#shade(pen, network.areaOf(finding, this.state), finding.severity === "critical" ? "critical" : "warning");
+    this.area = network.areaOf(finding, this.state);
+    this.#shade(pen, this.area, finding.severity === "critical" ? "critical" : "warning");
     pen.stroke("cut", this.#segments(finding.cut));
     pen.stroke("over", this.#segments(finding.harmed), 1.3);
     finding.stages.slice(0, this.stage || undefined).forEach(([, tripped], place) => {
@@ -166,11 +175,11 @@ export class Drawing {
     for (const bus of chosen.filter((each) => each !== undefined)) pen.label(...this.point(bus), network.busName(bus), "ink");
     const stale = this.briefing?.staleRegions ?? [];
     for (const { name, x, y } of network.regions) {
-      const text = /^\d+$/.test(name) ? `Region ${name}` : name;
+      const text = regionName(name);
       const isStale = stale.includes(name);
-      pen.label(...this.camera.toScreen(x, y), isStale ? `${text}: STALE` : text, isStale ? "warning" : "soft", 14);
+      pen.label(...this.camera.toScreen(x, y), isStale ? `${text}: STALE` : text, isStale ? "warning" : "ink", 13);
     }
-    const near = this.spacing > 45 * this.unit ? this.#busesInView().filter((bus) => !chosen.includes(bus)) : [];
+    const near = this.spacing > 45 * this.unit ? (this.area ?? this.#busesInView()).filter((bus) => !chosen.includes(bus)) : [];
     near.sort((a, b) => network.buses.kv[b] - network.buses.kv[a]);
     for (const bus of near.slice(0, MOST_LABELS)) pen.label(...this.point(bus), network.busName(bus), "soft", 10, 10);
   }

@@ -1,6 +1,6 @@
 // The findings, worst first, and the filter by region.
 
-import { button, glyph, h, number } from "dom";
+import { button, glyph, h, number, regionName } from "dom";
 import { go, link, UNCHOSEN } from "link";
 import { isAside, model, refresh } from "model";
 
@@ -24,7 +24,9 @@ export const filtered = (findings) => findings.filter((each) => passes(each.side
 export const choose = (key) => go({ ...UNCHOSEN, at: null, finding: key });
 
 export function findingsPanel({ briefing, network }) {
-  return [network?.regions.length > 1 && filters(network), briefing.groups.map(section)];
+  const isCalm = (group) => group.count === 0 || group.severity === "normal";
+  const groups = briefing.groups.toSorted((a, b) => isCalm(a) - isCalm(b));
+  return [network?.regions.length > 1 && filters(network), groups.map(section)];
 }
 
 function filters(network) {
@@ -78,6 +80,6 @@ function row(finding) {
     () => choose(isChosen ? null : key),
     { "aria-pressed": isChosen },
     h("span.split", h("span", finding.title, isFresh && h("span.tag.soft", "NEW")), h("span.figure", finding.figure)),
-    h("span.soft.small", [subject !== finding.title && subject, after && `after ${after}`, regions && `in ${regions}`].filter(Boolean).join(" · ")),
+    h("span.soft.small", [subject !== finding.title && subject, after && `after ${after}`, regionName(regions)].filter(Boolean).join(" · ")),
   );
 }

@@ -123,7 +123,7 @@ function paint() {
   }
   const [[x, y], stretch] = [camera.toScreen(drawn.x, drawn.y), camera.scale / drawn.scale];
   const [width, height] = [camera.width * stretch, camera.height * stretch];
-  pen.context.globalAlpha = scene.finding ? 0.55 : 1;
+  pen.context.globalAlpha = scene.finding ? 0.7 : 1;
   pen.context.drawImage(wires, x - width / 2, y - height / 2, width, height);
   pen.context.globalAlpha = 1;
   drawing.marks(pen);

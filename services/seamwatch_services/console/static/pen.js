@@ -6,9 +6,9 @@ const COLOURS = ["ground", "land", "rule", "ink", "soft", "wire", "trunk", "crit
 
 /** Widths are in fourteenths of the text's size, so that a wall's map grows with its text. */
 export const STROKES = {
-  low: { colour: "wire", width: 0.6, label: "under 200 kV" },
-  middle: { colour: "trunk", width: 0.9, label: "to 345" },
-  high: { colour: "trunk", width: 1.8, label: "above" },
+  low: { colour: "wire", width: 0.8, label: "under 200 kV" },
+  middle: { colour: "trunk", width: 1.1, label: "200 to 345 kV" },
+  high: { colour: "trunk", width: 2, label: "higher" },
   tie: { colour: "soft", width: 0.9, dash: [7, 2], label: "tie" },
   unknown: { colour: "trunk", width: 1, dash: [1, 3] },
   idle: { colour: "wire", width: 0.8, dash: [2, 4] },
@@ -29,9 +29,9 @@ export function palette() {
     return [name, getComputedStyle(probe).color];
   };
   const colours = Object.fromEntries(COLOURS.map(resolve));
-  const unit = parseFloat(getComputedStyle(probe).fontSize) / 14;
+  const { fontSize, fontFamily: family } = getComputedStyle(probe);
   probe.remove();
-  return { ...colours, unit };
+  return { ...colours, family, unit: parseFloat(fontSize) / 14 };
 }
 
 export class Pen {
@@ -110,8 +110,8 @@ export class Pen {
     this.lines([[x - arm, y - arm, x + arm, y + arm], [x - arm, y + arm, x + arm, y - arm]], "ink", 2.2);
   }
 
-  pmu(x, y) {
-    this.shape(x, y, { radius: 2.8, fill: "panel", edge: "soft", width: 1 });
+  pmu(x, y, weight = 1) {
+    this.shape(x, y, { radius: 2.8 * weight, fill: "panel", edge: "trunk", width: weight });
   }
 
   risk(x, y) {
@@ -119,7 +119,7 @@ export class Pen {
   }
 
   danger(x, y) {
-    this.shape(x, y, { radius: 15, edge: "critical", width: 1.5 });
+    this.shape(x, y, { radius: 22, edge: "critical", width: 1.5 });
   }
 
   move(x, y, megawatts) {
@@ -154,7 +154,7 @@ export class Pen {
   }
 
   #font(size, weight) {
-    const font = `${weight} ${size * this.unit}px system-ui, sans-serif`;
+    const font = `${weight} ${size * this.unit}px ${this.colours.family}`;
     Object.assign(this.context, { font, textAlign: "center", textBaseline: "middle" });
   }
 }

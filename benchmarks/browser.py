@@ -1,9 +1,10 @@
 """Headless Chromium, which can look up no name and so reaches loopback alone."""
 
 import shutil
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 _CONFINED = [
@@ -18,7 +19,7 @@ _CONFINED = [
 
 
 @contextmanager
-def chromium():
+def chromium() -> Iterator[Browser]:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_CONFINED)
         try:
