@@ -97,6 +97,19 @@ services:
     volumes: ["./certs/services/coordinator:/etc/seamwatch/tls:ro"]
     ports: ["127.0.0.1:7600:7600"]
 
+  console:
+    <<: *service
+    profiles: [console]
+    command: [seamwatch, serve, console]
+    environment:
+      <<: *settings
+      SEAMWATCH_PUBLIC_URL:
+      SEAMWATCH_OIDC_ISSUER:
+      SEAMWATCH_OIDC_CLIENT_SECRET:
+    volumes: ["./certs/services/console:/etc/seamwatch/tls:ro", "./certs/https:/etc/seamwatch/https:ro"]
+    networks: [services, outside]
+    ports: ["127.0.0.1:7606:7600"]
+
 configs:
   settings: {file: kubernetes/seamwatch.toml}
 

@@ -40,11 +40,11 @@ spec:
     - from: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}}]
       ports: [{port: 9600}]
 ---
-# Utilities come from anywhere, and prove who they are.
+# Utilities and their operators come from anywhere, and prove who they are.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata: {name: utilities}
 spec:
-  podSelector: {matchExpressions: [{key: app, operator: In, values: [topology, coordinator, detector]}]}
+  podSelector: {matchExpressions: [{key: app, operator: In, values: [topology, coordinator, detector, console]}]}
   policyTypes: [Ingress]
   ingress: [{ports: [{port: 7600}]}]

@@ -1,5 +1,5 @@
 # What each service has of its own; service-patch.yaml adds what they share.
-# The Services are headless, so that callers see every replica and balance among them.
+# The gRPC Services are headless, so that callers see every replica and balance among them.
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: topology}
@@ -122,3 +122,27 @@ apiVersion: v1
 kind: Service
 metadata: {name: coordinator}
 spec: {clusterIP: None, selector: {app: coordinator}, ports: [{name: grpc, port: 7600}]}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: console}
+spec:
+  replicas: 2
+  selector: {matchLabels: {app: console}}
+  template:
+    metadata: {labels: {app: console}}
+    spec:
+      containers:
+        - name: service
+          command: [seamwatch, serve, console]
+          envFrom: [{secretRef: {name: login}}]
+          volumeMounts: [{name: https, mountPath: /etc/seamwatch/https, readOnly: true}]
+          resources: {requests: {cpu: "1"}, limits: {memory: 2Gi}}
+      volumes:
+        - {name: tls, secret: {secretName: console-tls}}
+        - {name: https, secret: {secretName: https}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: console}
+spec: {selector: {app: console}, ports: [{name: https, port: 443, targetPort: 7600}]}

@@ -204,6 +204,19 @@ def test_a_detection_shows_its_angles_and_can_be_rejected(texas, page):
     assert not texas.client.grid(loaded + 1).branches.closed[grid.branch_row(TEXAS_STORM[1])]
 
 
+def test_a_page_left_open_shows_the_next_system_on_its_port_and_not_the_last(page, tmp_path):
+    port = 0
+    for case in ("case9", "case14"):
+        system = LocalSystem(str(tmp_path / f"{case}.db"), console=True)
+        system.addresses["console"] = f"127.0.0.1:{port}"
+        with system, system.client("test") as client:
+            client.load_case(read_case(case))
+            if not port:
+                page.goto(system.console_url)
+            expect(page.locator("#case")).to_have_text(case)
+            port = system.console_url.rpartition(":")[2]
+
+
 def marked_up():
     grid = five_buses()
     buses = replace(
@@ -241,7 +254,8 @@ def test_a_saved_page_has_the_map_and_findings_and_asks_for_nothing(page, tmp_pa
     page.on("request", lambda request: asked.append(request.url.partition(":")[0]))
     page.goto((tmp_path / "a.html").as_uri())
     meet_the_names(page)
-    assert pixels(page, "red") > 100
+    page.locator("[data-kind='n1'] .finding").first.click()
+    eventually(lambda: pixels(page, "red") > 100)
     expect(count_of(page, "n2")).to_have_text("NOT CHECKED")
     assert set(asked) <= {"file", "data"}
     assert "exists" in seamwatch("analyze", "case9", "--html", tmp_path / "a.html").stderr

@@ -14,7 +14,7 @@ import pytest
 import typer.main
 import yaml
 
-from seamwatch.wire.channels import SERVICES
+from seamwatch.wire.channels import CONSOLE, SERVICES
 from seamwatch_services.cli.main import app
 from seamwatch_services.cluster.local import _confinement
 from tests.support.cases import ROOT
@@ -116,7 +116,7 @@ def test_the_manifests_fit_their_schemas_and_every_pod_is_probed_and_unprivilege
     )
     for each in (*(m for m in manifests if m["kind"] != "RayCluster"), *templates):
         kubernetes_validate.validate(each, KUBERNETES, strict=True)
-    assert set(of_kind(manifests, "Deployment")) == set(SERVICES)
+    assert set(of_kind(manifests, "Deployment")) == {*SERVICES, CONSOLE}
     assert version("ray").startswith(of_kind(manifests, "RayCluster")["ray"]["rayVersion"][:-1])
     for pod in (each["spec"] for each in pods(manifests)):
         (container,) = pod["containers"]
@@ -149,8 +149,9 @@ def test_the_product_and_ray_accept_every_command_and_setting(manifests, monkeyp
         assert command[:2] == ["seamwatch", "serve"]
         parsed = serve.make_context("serve", command[2:], **serve.context_settings).params
         assert (parsed["listen"], str(parsed["tls"])) == ("0.0.0.0:7600", "/etc/seamwatch/tls")
+        assert bool(parsed["https"]) == (parsed["service"] == CONSOLE)
         served.append(parsed["service"])
-    assert sorted(served) == sorted(SERVICES * 2)
+    assert sorted(served) == sorted([*SERVICES, CONSOLE] * 2)
     variables = {f"SEAMWATCH_{each.name.upper()}" for each in serve.params} | {"SEAMWATCH_UID"}
     for path in (path for path in INFRA.rglob("*.*") if path.suffix in (".yaml", ".md")):
         assert set(re.findall(r"SEAMWATCH_\w+", path.read_text())) <= variables
@@ -164,7 +165,7 @@ def test_the_product_and_ray_accept_every_command_and_setting(manifests, monkeyp
 
 def test_every_address_in_the_settings_is_a_service_in_both(manifests):
     settings, services = tomllib.loads(SETTINGS.read_text()), of_kind(manifests, "Service")
-    for name in set(settings) & set(SERVICES):
+    for name in SERVICES:
         host, port = settings[name].split(":")
         assert host in COMPOSE["services"]
         assert services[host]["ports"][0]["port"] == int(port)

@@ -14,6 +14,10 @@ _METHODS = {
     "sced": "SCED, which secures overloads only",
     "opf": "OPF, which secures no outage",
 }
+_SCOPE = (
+    "This is advice, from DC flow. Pairs, units and outages that split an island are secured only "
+    "where the study asks for them."
+)
 _MOST_REASONS = 20
 
 
@@ -40,40 +44,34 @@ def advice(found: Assessment, teller: Teller) -> dict[str, Any]:
             for each in action.switching
         ],
         "cautions": [*late, *action.unsolved],
-        "notes": action.notes,
+        "notes": [_SCOPE, *action.notes],
     }
 
 
 def _summary(action: Action) -> str:
     steps = [f"move {counted(len(action.moves), 'unit')}"] * bool(action.moves)
     steps += [f"shed {power(action.load_shed_mw)}"] * bool(action.load_shed_mw)
-    result = (
-        "which secures the grid"
-        if action.verdict and action.verdict.secure
-        else "which leaves some trouble"
-    )
+    is_secure = action.verdict and action.verdict.secure
     if not steps:
-        return (
-            "No move is needed."
-            if action.verdict and action.verdict.secure
-            else "No move is advised."
-        )
+        return "No move is needed for N-1 security." if is_secure else "No move is advised."
     text = " and ".join(steps)
-    return f"{text[0].upper()}{text[1:]}, {result}."
+    result = "makes the grid N-1 secure" if is_secure else "leaves some trouble"
+    return f"{text[0].upper()}{text[1:]}, which {result}."
 
 
 def _facts(action: Action) -> list[tuple[str, str]]:
     facts = [("Method", _METHODS[action.method]), ("Aim", f"Least {action.minimized}")]
+    has_resorts = bool(action.curtailed_mw or action.load_shed_mw)
     for label, cost in (
         ("Generation cost", action.generation_cost),
-        ("Cost of security", action.security_cost),
+        ("Cost of security" + ", last resorts priced in" * has_resorts, action.security_cost),
     ):
         facts += [(label, f"{cost:,.0f} $/h")] if cost is not None else []
     shed = power(action.load_shed_mw) if action.load_shed_mw else "None"
     facts.append(("Load shed", shed + ", an early lower bound" * action.shed_is_lower_bound))
-    return facts + [("Below units' minimums", power(action.curtailed_mw))] * bool(
-        action.curtailed_mw
-    )
+    if action.curtailed_mw:
+        facts.append(("Below units' minimums", power(action.curtailed_mw)))
+    return facts
 
 
 def _comparison(found: Assessment, action: Action) -> list[tuple[str, int | None, int]]:

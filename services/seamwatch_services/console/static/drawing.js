@@ -77,16 +77,16 @@ export class Drawing {
     const open = (briefing?.evidence ?? []).filter((each) => each.verdict !== "inferred");
     const doubted = open.flatMap((each) => [each.branch, ...each.candidates.slice(0, 3).map((c) => c.branch)]);
     pen.stroke("suspected", this.#segments([...new Set(doubted)]));
-    if (finding) this.#finding(pen);
-    else if (this.tab === "action") this.#moves(pen);
-    else this.#overview(pen);
-    if (this.line !== undefined) pen.stroke("chosen", [this.segment(this.line)]);
-    if (this.bus !== undefined) pen.shape(...this.point(this.bus), { radius: 8, edge: "ink", width: 2.5 });
     for (const [number, count, normal] of briefing?.cuts ?? []) {
       for (const bus of network.busRowsOf([number])) {
         pen.badge(...this.point(bus), count < normal ? `${count} of ${normal}` : `${count}`, count < normal ? "warning" : "soft");
       }
     }
+    if (finding) this.#finding(pen);
+    else if (this.tab === "action") this.#moves(pen);
+    else this.#overview(pen);
+    if (this.line !== undefined) pen.stroke("chosen", [this.segment(this.line)]);
+    if (this.bus !== undefined) pen.shape(...this.point(this.bus), { radius: 8, edge: "ink", width: 2.5 });
     this.#names(pen);
   }
 

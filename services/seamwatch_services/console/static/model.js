@@ -102,6 +102,7 @@ export async function act(what, path, body) {
 function take(name, data) {
   const wasLost = model.isLost;
   Object.assign(model, { isLost: false, heardAt: now() });
+  if (wasLost) forget();
   if (name === "beat") {
     const isSame = !wasLost && JSON.stringify(data.faults) === JSON.stringify(model.faults);
     Object.assign(model, { faults: data.faults, skew: data.now - Date.now() });
@@ -114,8 +115,14 @@ function take(name, data) {
   } else if (name !== "earlier" || data.revision >= (model.earlier?.revision ?? 0)) {
     model[name] = data;
   }
-  if (wasLost && model.aside?.error) loadAside();
   changed();
+}
+
+/** What answers after a loss may be another system, whose revisions have the same numbers. */
+function forget() {
+  networks.clear();
+  Object.assign(model, { live: {}, earlier: null, alarms: null, timeline: [], older: [], pmus: null });
+  loadAside();
 }
 
 async function lose() {

@@ -102,12 +102,14 @@ export class Pen {
     const scale = (8 * this.unit) / (Math.hypot(x2 - x1, y2 - y1) || 1);
     const [right, down] = [(y1 - y2) * scale, (x2 - x1) * scale];
     this.lines([[x - right, y - down, x + right, y + down]], "critical", 3);
+    this.#keepClear(x, y, 6, 6);
   }
 
   cross(x, y) {
     const arm = 4 * this.unit;
     this.shape(x, y, { radius: 8.5, fill: "panel", edge: "ink" });
     this.lines([[x - arm, y - arm, x + arm, y + arm], [x - arm, y + arm, x + arm, y - arm]], "ink", 2.2);
+    this.#keepClear(x, y, 6, 6);
   }
 
   pmu(x, y, weight = 1) {
@@ -136,21 +138,26 @@ export class Pen {
     this.shape(x, y, { corners, fill: "panel", edge: colour, width: 1 });
     context.fillStyle = this.colours[colour];
     context.fillText(text, x, y + unit / 2);
-    this.#taken.push([x - wide * unit, y - 8 * unit, x + wide * unit, y + 8 * unit]);
+    this.#keepClear(x, y, wide, 8);
   }
 
-  /** Above a point, or else below it. It is left out if both would cover another label. */
+  /** Above a point or below it, as near as there is room. With none, it is left out. */
   label(x, y, text, colour, size = 11, gap = 13) {
     const { context, unit } = this;
     this.#font(size, colour === "soft" ? 400 : 600);
     const [wide, tall] = [context.measureText(text).width / 2 + 2, (size * unit) / 2 + 1];
     const isFree = (at) => !this.#taken.some(([l, t, r, b]) => x + wide > l && x - wide < r && at + tall > t && at - tall < b);
-    const at = [y - gap * unit, y + gap * unit].find(isFree);
+    const gaps = colour === "soft" ? [-gap, gap] : [-gap, gap, -gap - size, gap + size];
+    const at = gaps.map((each) => y + each * unit).find(isFree);
     if (at === undefined) return;
     this.#taken.push([x - wide, at - tall, x + wide, at + tall]);
     Object.assign(context, { strokeStyle: this.colours.land, fillStyle: this.colours[colour], lineWidth: 3.5 * unit, lineJoin: "round" });
     context.strokeText(text, x, at);
     context.fillText(text, x, at);
+  }
+
+  #keepClear(x, y, wide, tall) {
+    this.#taken.push([x - wide * this.unit, y - tall * this.unit, x + wide * this.unit, y + tall * this.unit]);
   }
 
   #font(size, weight) {
