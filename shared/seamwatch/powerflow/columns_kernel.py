@@ -11,7 +11,7 @@ import numpy as np
 
 from seamwatch.arrays import Flags, Floats, Indices, read_only
 from seamwatch.compiled import kernel, step
-from seamwatch.powerflow.factor import Triangle
+from seamwatch.powerflow.factor_kernel import Triangle
 from seamwatch.powerflow.lanes import WIDTH, Lanes, lane, load, store
 
 _CACHE_LINE_BYTES = 64

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from seamwatch.arrays import Flags, Floats, Indices, indices, positions
 from seamwatch.errors import UnsolvableError
+from seamwatch.powerflow.factor_kernel import Triangle, substitute
 
 # With positive reactances the diagonal always passes this test, and the factorization is LDLᵀ.
 # Negative ones can make a diagonal small, and then rows are exchanged.
@@ -15,16 +16,8 @@ _PIVOT_THRESHOLD = 0.1
 _LARGEST_RESIDUAL = 1e-4
 
 
-class Triangle(NamedTuple):
-    """A unit lower triangle by columns, without its diagonal."""
-
-    start: Indices
-    row: Indices
-    value: Floats
-
-
 class Triangles(NamedTuple):
-    """B = L·D·U, with U stored transposed.
+    """B = L·D·U, with U stored transposed, and neither unit diagonal stored.
 
     A bus's injection goes in row `injection_row[bus]`, and its angle comes out in row
     `angle_row[bus]`. Grounded buses share one extra row, which is kept at zero.
@@ -38,14 +31,15 @@ class Triangles(NamedTuple):
 
 
 class Factor:
-    """Solves B·θ = p, with θ = 0 at the grounded buses, of which each island needs one."""
+    """Solves B·θ = p, with θ = 0 at the grounded buses, of which each island needs one.
+
+    SciPy's own factor is not kept, as it leaks if any thread but its maker drops it (scipy#15921).
+    """
 
     def __init__(self, from_bus: Indices, to_bus: Indices, susceptance: Floats, grounded: Flags):
-        self._bus_count = len(grounded)
-        self._free = positions(~grounded)
         matrix = _reduced_matrix(from_bus, to_bus, susceptance, grounded)
         try:
-            self._lu = splu(
+            lu = splu(
                 matrix,
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=_PIVOT_THRESHOLD,
@@ -55,25 +49,29 @@ class Factor:
             )
         except RuntimeError:
             raise _singular() from None
+        free = positions(~grounded)
+        self._lower, self._upper, self._pivot = lu.L, lu.U, lu.U.diagonal()
+        self._rows = np.full((2, len(grounded)), len(free), np.int32)
+        self._rows[:, free] = lu.perm_r, lu.perm_c
         if (susceptance < 0).any():
-            probe = np.cos(np.arange(len(self._free)))
-            if not (np.abs(matrix @ self._lu.solve(probe) - probe) < _LARGEST_RESIDUAL).all():
+            probe = np.cos(np.arange(len(free)))
+            if not (np.abs(matrix @ lu.solve(probe) - probe) < _LARGEST_RESIDUAL).all():
                 raise _singular()
 
     def solve(self, injections: Floats) -> Floats:
         """The angles for one vector of injections, or for one in each column."""
-        angles = np.zeros(injections.shape)
-        angles[self._free] = self._lu.solve(injections[self._free])
-        return angles
+        into, out = self._rows
+        rows = np.zeros((len(self._pivot) + 1, *injections.shape[1:]))
+        rows[into], rows[-1] = injections, 0
+        sides = rows if rows.ndim == 2 else rows.reshape(-1, 1)
+        substitute(_flat(self._lower), _flat(self._upper), self._pivot, sides)
+        return np.take(rows, out, axis=0)
 
     def triangles(self) -> Triangles:
         """The factors as flat arrays, for the column kernels."""
-        upper = self._lu.U
-        inverse_pivot = 1 / upper.diagonal()
-        rows = np.full((2, self._bus_count), len(self._free), np.int32)
-        rows[:, self._free] = self._lu.perm_r, self._lu.perm_c
-        unit_upper = sparse.diags_array(inverse_pivot) @ upper
-        return Triangles(_strict(self._lu.L), _strict(unit_upper.T), inverse_pivot, *rows)
+        inverse_pivot = 1 / self._pivot
+        unit_upper = sparse.diags_array(inverse_pivot) @ self._upper
+        return Triangles(_strict(self._lower), _strict(unit_upper.T), inverse_pivot, *self._rows)
 
 
 def _reduced_matrix(
@@ -88,8 +86,11 @@ def _reduced_matrix(
 
 
 def _strict(matrix: "sparse.sparray[np.float64, tuple[int, int]]") -> Triangle:
-    below = sparse.tril(matrix, k=-1, format="csc")
-    return Triangle(indices(below.indptr), indices(below.indices), below.data)
+    return _flat(sparse.tril(matrix, k=-1, format="csc"))
+
+
+def _flat(matrix: "sparse.csc_array[np.float64] | sparse.csc_matrix[np.float64]") -> Triangle:
+    return Triangle(indices(matrix.indptr), indices(matrix.indices), matrix.data)
 
 
 def _singular() -> UnsolvableError:
