@@ -64,12 +64,13 @@ def _load(system: LocalSystem, grid: Grid, utilities: list[Path]) -> Iterator[Re
     watchers.start()
     try:
         with ThreadPoolExecutor(UTILITIES) as pool, system.client("", utilities[0]) as client:
-            started = time.perf_counter() + _WARM_UP_SECONDS
+            started, stolen = time.perf_counter() + _WARM_UP_SECONDS, psutil.cpu_times().steal
             reporting = pool.map(partial(_report, system, grid, started), utilities)
             time.sleep(_WARM_UP_SECONDS + _SECONDS / 2)
             halfway = _memory_gb(system)
             waits, lasts = zip(*reporting, strict=True)
             ended, last = time.perf_counter(), max(each.number for each in lasts)
+            at_end, stolen = _memory_gb(system), psutil.cpu_times().steal - stolen
             whole = (each for each in client.watch() if each.complete and not each.missing)
             next(each for each in whole if each.revision and each.revision.number == last)
             final, held = time.perf_counter() - ended, _memory_gb(system)
@@ -83,7 +84,9 @@ def _load(system: LocalSystem, grid: Grid, utilities: list[Path]) -> Iterator[Re
     yield Result("Load: acknowledgement, 99th percentile", float(np.percentile(every, 99)), 0.1)
     yield Result("Load: last event to a utility's complete assessment", final, 2)
     yield Result("Load: the services' memory halfway", halfway, unit="GB")
-    yield Result("Load: at the end, against 5% more", held, halfway * 1.05, "GB")
+    yield Result("Load: at the end, against 5% more", at_end, halfway * 1.05, "GB")
+    yield Result("Load: while the last assessment goes to every watcher", held, unit="GB")
+    yield Result("Load: processor time that the host withheld", stolen)
 
 
 def _report(
