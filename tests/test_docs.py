@@ -1,12 +1,20 @@
-"""The manual's Python examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import functools
 import re
+import shlex
+from pathlib import Path
 
+import numpy as np
 import pytest
+import typer.main
 
 import seamwatch
+from seamwatch.pmu.simulation import Incident, simulate, spread_pmus
+from seamwatch_services.cli.main import app
+from seamwatch_services.store.database import open_database
 from tests.support.cases import ROOT
+from tests.support.system import complete, eventually
 
 PAGES = [ROOT / "README.md", ROOT / "infra" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [
@@ -14,6 +22,48 @@ EXAMPLES = [
     for page in PAGES
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
 ]
+
+# These run until stopped, or need what other tests set up: TLS, PostgreSQL, evidence, switches.
+ONLY_PARSED = re.compile(
+    r"^(up|serve|watch|simulate|grant|audit|review \d)|--tls|postgresql:|--switch|west\.raw"
+)
+
+
+def commands_on(page):
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    lines = re.findall(r"^seamwatch (.*)", blocks.replace("\\\n", ""), re.MULTILINE)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def bring_files(grid):
+    """Those that the manual supposes its reader to have."""
+    seamwatch.write_case(grid, Path("ours.raw"))
+    Path("proposed.json").write_text(seamwatch.to_json(seamwatch.corrective_action(grid)))
+    Path("storm.csv").write_text("time,branch,status\n0,16-17,open\n")
+    pmus, trip = spread_pmus(grid), seamwatch.BranchStatus("16-17", closed=False)
+    samples = np.column_stack(simulate(grid, pmus, 20, [Incident(12, (trip,))]))
+    header = ",".join(map(str, ["time", *grid.buses.number[pmus]]))
+    np.savetxt("recording.csv.gz", samples, "%.5f", ",", header=header, comments="")
+    open_database("seamwatch.db").dispose()
+
+
+@pytest.mark.parametrize("page", [*filter(commands_on, PAGES)], ids=lambda page: page.name)
+def test_the_commands_on_a_page_run_in_order(page, system, tmp_path, monkeypatch):
+    grid, group = seamwatch.read_case("case39"), typer.main.get_command(app)
+    monkeypatch.chdir(tmp_path)
+    bring_files(grid)
+    for settings in re.findall(r"```toml\n(.*?)```", page.read_text(), re.DOTALL):
+        Path("seamwatch.toml").write_text(settings)
+    for name, address in system.addresses.items():
+        monkeypatch.setenv(f"SEAMWATCH_{name.upper()}", address)
+    with system.client("reader") as client:
+        complete(client, client.load_case(grid))
+        eventually(client.alarms)
+    for name, *arguments in commands_on(page):
+        if ONLY_PARSED.search(shlex.join([name, *arguments])):
+            group.commands[name].make_context(name, arguments)
+        else:
+            assert not group.main([name, *arguments], standalone_mode=False)
 
 
 @pytest.mark.parametrize("code", EXAMPLES)

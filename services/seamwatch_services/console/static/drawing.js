@@ -85,7 +85,7 @@ export class Drawing {
     if (finding) this.#finding(pen);
     else if (this.tab === "action") this.#moves(pen);
     else this.#overview(pen);
-    if (this.line !== undefined) pen.stroke("chosen", [this.segment(this.line)]);
+    if (this.line !== undefined) pen.shade([this.segment(this.line)], "ink", 14 * this.unit);
     if (this.bus !== undefined) pen.shape(...this.point(this.bus), { radius: 8, edge: "ink", width: 2.5 });
     this.#names(pen);
   }

@@ -19,7 +19,6 @@ export const STROKES = {
   suspected: { colour: "warning", width: 2.5, dash: [2, 3], symbol: "query", label: "suspected" },
   cut: { colour: "critical", width: 3, symbol: "bar", label: "cut-set" },
   outage: { colour: "ink", width: 3, symbol: "cross", label: "if it trips" },
-  chosen: { colour: "ink", width: 3.5 },
 };
 
 export function palette() {
