@@ -119,3 +119,11 @@ def test_the_headline_is_calm_only_when_all_is_checked_and_nothing_is_found():
     assert severity(replace(whole(grid), n1=None, complete=False)) == "waiting"
     assert severity(replace(whole(grid), n1=None, missing={"n1": "down"})) == "warning"
     assert severity(whole(grid.scale_ratings(0.01))) == "critical"
+
+
+def test_a_utility_is_not_told_that_its_own_moves_are_enough():
+    grid = named("case39")
+    found = whole(grid, action=corrective_action(grid))
+    share = Veil(Sight.of(Reader("utility", "3"), ()), grid).assessment(found, ())
+    for seen, is_share in ((found, False), (share, True)):
+        assert ("others" in briefing(seen, Names(grid))["action"]["summary"]) == is_share

@@ -15,8 +15,8 @@ _METHODS = {
     "opf": "OPF, which secures no outage",
 }
 _SCOPE = (
-    "This is advice, from DC flow. Pairs, units and outages that split an island are secured only "
-    "where the study asks for them."
+    "Pairs, units and outages that split an island are secured only where the study asks for them.",
+    "This is advice, from DC flow. Seamwatch sends no control.",
 )
 _MOST_REASONS = 20
 
@@ -30,7 +30,7 @@ def advice(found: Assessment, teller: Teller) -> dict[str, Any]:
         return {"summary": "Working out an action…" if is_coming else f"No action: {absent}."}
     late = [f"iCA gave no action: {found.missing['ica']}."] if "ica" in found.missing else []
     return {
-        "summary": _summary(action),
+        "summary": _summary(action, is_share=bool(found.seen_regions)),
         "secure": bool(action.verdict and action.verdict.secure),
         "due": found.dispatch_due and not found.supposed and format_time(found.dispatch_due),
         "facts": _facts(action),
@@ -44,19 +44,21 @@ def advice(found: Assessment, teller: Teller) -> dict[str, Any]:
             for each in action.switching
         ],
         "cautions": [*late, *action.unsolved],
-        "notes": [_SCOPE, *action.notes],
+        "notes": [*action.notes, *_SCOPE],
     }
 
 
-def _summary(action: Action) -> str:
+def _summary(action: Action, is_share: bool) -> str:
     steps = [f"move {counted(len(action.moves), 'unit')}"] * bool(action.moves)
     steps += [f"shed {power(action.load_shed_mw)}"] * bool(action.load_shed_mw)
     is_secure = action.verdict and action.verdict.secure
-    if not steps:
-        return "No move is needed for N-1 security." if is_secure else "No move is advised."
-    text = " and ".join(steps)
     result = "makes the grid N-1 secure" if is_secure else "leaves some trouble"
-    return f"{text[0].upper()}{text[1:]}, which {result}."
+    if steps:
+        text, others = " and ".join(steps), "with any moves by others " * is_share
+        return f"{text[0].upper()}{text[1:]}, which {others}{result}."
+    if is_share:
+        return f"You have no move in the action, which {result}."
+    return "No move is needed for N-1 security." if is_secure else "No move is advised."
 
 
 def _facts(action: Action) -> list[tuple[str, str]]:

@@ -48,7 +48,7 @@ class Teller:
 
     def branch(self, branch: str, owners: Regions = ()) -> str:
         if branch == WITHHELD:
-            return f"a branch of {'/'.join(owners)}" if owners else "a neighbour's branch"
+            return f"a branch of {_whose(owners)}" if owners else "a neighbour's branch"
         return self._names.branch(branch) or branch
 
     def bus(self, bus: int) -> str:
@@ -125,7 +125,7 @@ class Teller:
 
     def pair(self, found: DangerousPair) -> Told:
         first, second = map(self.branch, found.outages)
-        whose = f" (in {', '.join(found.outage_regions)})" * (WITHHELD in found.outages)
+        whose = f" (in {_whose(found.outage_regions)})" * (WITHHELD in found.outages)
         branch = self.branch(found.branch)
         sentence = (
             f"If both {first} and {second} trip{whose}, {branch} would carry {_excess(found)}."
@@ -177,7 +177,7 @@ class Teller:
             return Told(name, name, _loading(found), sentence, [found.outage or ""])
         name = found.contingency
         if name == WITHHELD:
-            name = f"a contingency of {'/'.join(found.outage_regions)}"
+            name = f"a contingency of {_whose(found.outage_regions)}"
         harms = [
             *(f"{self.branch(o.branch)} would carry {_excess(o)}" for o in found.overloads),
             *(f"a cut-set would be {power(-c.margin_mw)} short" for c in found.saturated_cutsets),
@@ -209,7 +209,12 @@ class Teller:
         return f"{self._area(found.area)}, {verb} {power(abs(found.export_mw))},"
 
 
+def _whose(regions: Regions) -> str:
+    return " and ".join(f"region {each}" if each[:1].isdigit() else each for each in regions)
+
+
 def power(value: float) -> str:
+    """A withheld amount is NaN, and is never nothing."""
     return "some MW" if isnan(value) else f"{mw(value)} MW"
 
 

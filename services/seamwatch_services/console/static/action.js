@@ -28,7 +28,7 @@ export function actionPanel({ briefing: { action } }) {
     action.regions.length > 0 && h("section.block", h("h3", "Moves by utility, in MW"), action.regions.map(share)),
     list("Why", action.reasons),
     list("Or, at no cost", action.switching),
-    h("section.block.soft.small", [...action.notes, "This is advice. Seamwatch sends no control."].map((line) => h("p", line))),
+    h("section.block.soft.small", action.notes.map((line) => h("p", line))),
   ];
 }
 

@@ -1,7 +1,7 @@
 // The words on and over the map: the headline, and the card for whatever is chosen.
 
 import { deadlineSlot } from "action";
-import { button, byId, fill, glyph, h, number } from "dom";
+import { button, byId, fill, glyph, h, number, regionName } from "dom";
 import { choose } from "findings";
 import { go, link, LIVE, UNCHOSEN } from "link";
 import { describeBranch } from "map";
@@ -15,7 +15,7 @@ export function showHeadline({ briefing, findings }) {
   if (!briefing) return fill(byId("headline"), h("h2.soft", model.aside?.error ? "Nothing to show" : "Waiting for an assessment…"));
   const { severity, text, from } = briefing.headline;
   const worst = findings.find((each) => each.severity !== "normal");
-  const scope = briefing.seenRegions.length > 0 && h("span.tag.soft", `only what concerns ${briefing.seenRegions.join(", ")}`);
+  const scope = briefing.seenRegions.length > 0 && h("span.tag.soft", `only what concerns ${briefing.seenRegions.map(regionName).join(", ")}`);
   fill(
     byId("headline"),
     h(`h2.${severity}${from ? ".superseded" : ""}`, glyph(severity), text, from && h("span.tag.soft", `revision ${from}; assessing`), scope),

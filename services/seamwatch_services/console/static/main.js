@@ -3,7 +3,7 @@
 import { actionPanel, deadline } from "action";
 import { alarmsPanel, needsAcknowledging } from "alarms";
 import { showCaption, showHeadline, suppose } from "caption";
-import { button, byId, fill, h } from "dom";
+import { button, byId, fill, h, regionName } from "dom";
 import { allFindings, filtered, findingsPanel } from "findings";
 import { go, link, LIVE, onLink, UNCHOSEN } from "link";
 import { aim, recolour, showMap, startMap } from "map";
@@ -86,7 +86,7 @@ function showTabs({ tab, briefing }) {
 function showReader() {
   const { name, person } = model.reader ?? {};
   const logOut = async () => (await act("Logging out", "/logout", {})) && document.body.replaceChildren(h("p.block", h("a", { href: "/" }, "You are logged out. Log in again.")));
-  fill(byId("reader"), name && h("span.soft", person ? `${person}, for ${name} ` : name), person && button(".plain", "logout", logOut, "Log out"));
+  fill(byId("reader"), name && h("span.soft", person ? `${person}, for ${regionName(name)} ` : regionName(name)), person && button(".plain", "logout", logOut, "Log out"));
 }
 
 function onBranch(row) {

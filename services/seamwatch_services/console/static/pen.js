@@ -117,6 +117,7 @@ export class Pen {
 
   risk(x, y) {
     this.shape(x, y, { corners: [[0, -6], [5.5, 4], [-5.5, 4]], fill: "warning", edge: "panel", width: 1 });
+    this.#keepClear(x, y, 4, 4);
   }
 
   danger(x, y) {
@@ -146,8 +147,8 @@ export class Pen {
     this.#font(size, colour === "soft" ? 400 : 600);
     const [wide, tall] = [context.measureText(text).width / 2 + 2, (size * unit) / 2 + 1];
     const isFree = (at) => !this.#taken.some(([l, t, r, b]) => x + wide > l && x - wide < r && at + tall > t && at - tall < b);
-    const gaps = colour === "soft" ? [-gap, gap] : [-gap, gap, -gap - size, gap + size];
-    const at = gaps.map((each) => y + each * unit).find(isFree);
+    const further = gap + (colour === "soft" ? 5 : size);
+    const at = [-gap, gap, -further, further].map((each) => y + each * unit).find(isFree);
     if (at === undefined) return;
     this.#taken.push([x - wide, at - tall, x + wide, at + tall]);
     Object.assign(context, { strokeStyle: this.colours.land, fillStyle: this.colours[colour], lineWidth: 3.5 * unit, lineJoin: "round" });
