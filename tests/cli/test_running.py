@@ -29,7 +29,8 @@ def test_the_demo_prints_every_part_of_every_outage_and_leaves_nothing_behind():
     with Run("demo") as run:
         text, errors = run.process.communicate()
         assert (run.process.returncode, run.processes()) == (0, [])
-    assert len([line for line in errors.splitlines() if "Compiling" not in line]) == 3, errors
+    assert len([line for line in errors.splitlines() if "Compiling" not in line]) == 4, errors
+    assert "The console is at http://127.0.0.1:" in errors
     states = text.split("Revision ")[1:]
     assert len(states) == 4
     for state in states:
@@ -103,7 +104,7 @@ def test_a_running_system_takes_reports_stays_on_loopback_and_outlives_a_service
         text = seamwatch("what-if", "4-5", "--action", tmp_path / "action.json", *both).stdout
         assert "HYPOTHETICAL, on revision 2" in text
 
-        assert len(up.named("cli serve")) == 6
+        assert len(up.named("cli serve")) == 7
         assert up.named("ray::")
         seen_ends = list(endpoints(up.processes()))
         assert len(seen_ends) > 20
@@ -136,7 +137,7 @@ def test_a_store_that_cannot_be_opened_gets_one_message(tmp_path):
 @pytest.mark.parametrize("address", ["0.0.0.0:0", "[::]:0", "grid.example:0"])
 def test_an_address_beyond_loopback_is_refused_before_anything_is_bound(address, monkeypatch):
     monkeypatch.setattr(socket, "create_server", lambda *_, **__: pytest.fail("it was bound"))
-    with pytest.raises(InputError, match="not encrypted"):
+    with pytest.raises(InputError, match="without TLS"):
         check_address(address)
 
 

@@ -146,7 +146,7 @@ def test_a_session_that_ends_loses_its_open_feed(guarded, monkeypatch):
 def test_a_shared_link_survives_the_login(guarded, page):
     page.goto(f"{guarded}/#tab=action")
     page.get_by_role("button", name="two").click()
-    expect(page.locator("#reader")).to_contain_text("two, for 2", timeout=60_000)
+    expect(page.locator("#reader")).to_contain_text("two, for Region 2", timeout=60_000)
     expect(page.locator("#panel")).to_contain_text("only your share", timeout=60_000)
 
 

@@ -7,6 +7,7 @@ become a date, so a branch takes three columns, and a list of them stands in bra
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -72,20 +73,11 @@ def write_sheets(found: Assessment, folder: Path) -> None:
 
 def _tables(found: Assessment) -> Iterator[tuple[str, Sequence[str], Iterable[Sequence[Any]]]]:
     if found.connectivity:
-        columns = (
-            "branch*",
-            "island_buses",
-            "new",
-            "load_mw",
-            "generation_mw",
-            "export_mw",
-            "regions",
+        sizes = ("island_buses", "new", "load_mw", "generation_mw", "export_mw")
+        lines = map(
+            attrgetter("branch", *sizes, "outage_regions"), found.connectivity.critical_lines
         )
-        yield (
-            "critical_lines",
-            columns,
-            (list(vars(c).values()) for c in found.connectivity.critical_lines),
-        )
+        yield "critical_lines", ("branch*", *sizes, "regions"), lines
     if found.cutsets:
         cuts: list[Any] = [*found.cutsets.saturated_cutsets, *found.cutsets.special_assets]
         rows = (
