@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.measure import Result
+from benchmarks.measure import Result, seconds
 from seamwatch import BranchStatus, BusLoad, Grid, UnitStatus, read_case
 from seamwatch.arrays import indices, positions
 from seamwatch.findings import Detection
 from seamwatch.grid.structure import structure
+from seamwatch.pmu.detector import Detector
 from seamwatch.pmu.features import BASELINE, Tree, default_tree
+from seamwatch.pmu.naming import name_disturbance
 from seamwatch.pmu.recordings import Recording, detect
-from seamwatch.pmu.simulation import Conditions, Incident, simulate
+from seamwatch.pmu.simulation import Conditions, Incident, simulate, spread_pmus
 from seamwatch.powerflow.flows import flows
 
 CASES = ("case_RTS_GMLC", "case300", "case60nordic")
@@ -46,6 +48,18 @@ def run() -> Iterator[Result]:
             )
         for what in ("wrongly confirmed", "others called a line", "false events"):
             yield Result(f"{name}: {what}", tally[what], unit="")
+    for case in ("case_ACTIVSg2000", "case_ACTIVSg10k"):
+        yield _naming_time(case)
+
+
+def _naming_time(case: str) -> Result:
+    grid = read_case(case)
+    pmus, heaviest = spread_pmus(grid), (np.abs(flows(grid)) * structure(grid).is_meshed).argmax()
+    trip = Incident(_ONSET, (BranchStatus(grid.branches.id[heaviest], False),))
+    detector, angles = Detector(len(pmus), default_tree()), simulate(grid, pmus, 21, [trip])[1]
+    *_, last = (each for tick, row in enumerate(angles, 1) for each in detector.add(tick, row))
+    taken = seconds(lambda: name_disturbance(grid, pmus, last))
+    return Result(f"{case}: naming a trip from {len(pmus)} PMUs", taken)
 
 
 def simulated(grid: Grid, seed: int, trips: int = TRIPS, others: int = OTHERS) -> Iterator[Trial]:

@@ -18,7 +18,8 @@ from seamwatch.grid.balance import balance, reference_buses
 from seamwatch.grid.matpower import matpower_tables
 from seamwatch.grid.model import TOLERANCE_MW, Grid
 from seamwatch.grid.structure import structure
-from seamwatch.powerflow.flows import bus_angles, flows, susceptances
+from seamwatch.powerflow.admittance import branch_admittances, branch_ends
+from seamwatch.powerflow.flows import bus_angles, flows
 
 _ITERATIONS, _MISMATCH_PU, _LOSS_ROUNDS = 30, 1e-7, 3
 _LOAD, _LOAD_MVAR, _OUTPUT = 2, 3, 1
@@ -132,19 +133,7 @@ def _newton(
 
 def _branch_power(grid: Grid, voltage: Any) -> tuple[Any, Any]:
     """The MVA into each branch at its two ends."""
-    branches = grid.branches
-    reactance = np.divide(
-        grid.base_mva, susceptances(grid), out=np.ones(len(branches)), where=branches.closed
-    )
-    series, shunt = (
-        1 / (branches.resistance_pu + 1j * reactance / branches.tap),
-        0.5j * branches.charging_pu,
-    )
-    near = voltage[branches.from_bus] / (
-        branches.tap * np.exp(1j * np.radians(branches.shift_degrees))
-    )
-    far, scale = voltage[branches.to_bus], grid.base_mva * branches.closed
-    return (
-        near * np.conj((series + shunt) * near - series * far) * scale,
-        far * np.conj((series + shunt) * far - series * near) * scale,
-    )
+    at_ends = voltage[branch_ends(grid)]
+    current = np.einsum("bij,bj->bi", branch_admittances(grid), at_ends)
+    near, far = (at_ends * current.conj()).T * grid.base_mva * grid.branches.closed
+    return near, far

@@ -197,7 +197,6 @@ def test_on_the_reference_recordings_trips_are_detected_and_nothing_wrong_is_cla
 
 
 @pytest.mark.reference
-@pytest.mark.xfail(strict=True, reason="short of its target; docs/pmus.md has the figures")
 @pytest.mark.parametrize(
     ("what", "target"), [("first", 0.8), ("first three", 0.9), ("confirmed", 0.5)]
 )

@@ -16,7 +16,7 @@ _BEFORE = 4 * RATE
 _SWING_LEFT = 0.03
 """The part of an oscillation's variance that is left in a tapered mean over a few cycles."""
 
-_MODEL_ERROR = {"step": (0.3, 0.05), "change": (0.1, 0.02)}
+_MODEL_ERROR = {"step": (0.2, 0.035), "change": (0.1, 0.02)}
 """At each PMU, as a part of its own movement and of the largest."""
 
 

@@ -33,6 +33,13 @@ def machine_sizes(grid: Grid) -> Floats:
     return totals(grid.units.bus, unit_sizes(grid), len(grid.buses))
 
 
+def machine_stiffness(grid: Grid) -> Floats:
+    """By bus, the MW per radian with which its machines hold it at the first instant."""
+    units, typical = grid.units, unit_sizes(grid) / MACHINE_REACTANCE_PU
+    held = np.where(units.stiffness_mw > 0, units.stiffness_mw, typical) * units.online
+    return totals(units.bus, held, len(grid.buses))
+
+
 class Response:
     """A network's angles, in degrees, per MW. `held` is each bus's MW per radian to ground."""
 
@@ -90,10 +97,7 @@ class Signatures:
 
     @cached_property
     def instant(self) -> Response:
-        units = self.grid.units
-        typical = unit_sizes(self.grid) / MACHINE_REACTANCE_PU
-        held = np.where(units.stiffness_mw > 0, units.stiffness_mw, typical) * units.online
-        return Response(self.grid, totals(units.bus, held, len(self.grid.buses)))
+        return Response(self.grid, machine_stiffness(self.grid))
 
     @cached_property
     def settled(self) -> Response:

@@ -1,0 +1,35 @@
+"""The network in AC, per unit, as MATPOWER defines it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from seamwatch.arrays import Indices
+from seamwatch.grid.model import Grid
+from seamwatch.grid.tables import LEAST_REACTANCE_PU
+
+Phasors = NDArray[np.complex128]
+
+
+def branch_ends(grid: Grid) -> Indices:
+    return np.column_stack([grid.branches.from_bus, grid.branches.to_bus])
+
+
+def branch_admittances(grid: Grid) -> Phasors:
+    """For each branch as if closed, the 2-by-2 matrix from its ends' voltages to their currents."""
+    branches, stated = grid.branches, np.nan_to_num(grid.branches.reactance_pu, nan=1)
+    reactance = np.where(np.abs(stated) < LEAST_REACTANCE_PU, LEAST_REACTANCE_PU, stated)
+    series = 1 / (branches.resistance_pu + 1j * reactance / branches.tap)
+    own = series + 0.5j * branches.charging_pu
+    ratio = branches.tap * np.exp(1j * np.radians(branches.shift_degrees))
+    entries = own / branches.tap**2, -series / ratio.conj(), -series / ratio, own
+    return np.column_stack(entries).reshape(-1, 2, 2)
+
+
+def bus_admittances(ends: Indices, branches: Phasors, to_ground: Phasors) -> Any:
+    """The sparse matrix from the buses' voltages to the currents that they inject."""
+    places = np.repeat(ends, 2, axis=1).ravel(), np.tile(ends, 2).ravel()
+    matrix = sparse.csr_array((branches.ravel(), places), (len(to_ground),) * 2)
+    return matrix + sparse.diags_array(to_ground)
