@@ -69,6 +69,13 @@ def test_an_absent_expired_or_foreign_certificate_is_refused(certs, serve, tmp_p
         client.grants()
 
 
+def test_certificates_that_were_saved_on_windows_work(certs, serve):
+    for path in (*certs["topology"].iterdir(), *certs["1"].iterdir()):
+        path.write_text(path.read_text(), encoding="utf-8-sig", newline="\r\n")
+    with Client(topology=serve(), tls=certs["1"]) as client:
+        assert not client.grants()
+
+
 def test_a_utility_cannot_pose_as_a_service(certs, serve):
     with Client(topology=serve("2"), tls=certs["1"]) as client, pytest.raises(UnreachableError):
         client.grants()

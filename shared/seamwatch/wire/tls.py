@@ -1,6 +1,7 @@
 """One party's certificate and key, and the authority that it trusts."""
 
 import os
+from codecs import BOM_UTF8
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -34,6 +35,7 @@ class Credentials:
             files = [Path(folder, name).read_bytes() for name in (AUTHORITY, CERTIFICATE, KEY)]
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}") from None
+        files = [each.removeprefix(BOM_UTF8) for each in files]  # which gRPC's TLS cannot read
         return cls(Path(folder), _checked_name(Path(folder), *files), *files)
 
     def for_channel(self) -> grpc.ChannelCredentials:
