@@ -18,7 +18,7 @@ from seamwatch.pmu.simulation import Incident, simulate, spread_pmus
 from seamwatch_services.cli.system import LocalSystem
 from tests.support.cases import TEXAS_STORM
 from tests.support.grids import five_buses
-from tests.support.system import complete, eventually, seamwatch
+from tests.support.system import complete, eventually, restart, seamwatch
 
 expect.set_options(timeout=60_000)
 
@@ -161,7 +161,7 @@ def test_whatever_stops_is_unmistakable_and_the_page_recovers_by_itself(storm, p
         missed = texas.client.report(BranchStatus(TEXAS_STORM[-1], True))
     finally:
         console.kill()
-    eventually(lambda: system.restart_stopped() or system.pid("console") != console.pid)
+    restart(system, "console", console.pid)
     expect(page.locator("#status")).to_contain_text(f"LIVERevision {missed.number}")
     expect(banners).not_to_contain_text("LOST")
 
@@ -169,14 +169,14 @@ def test_whatever_stops_is_unmistakable_and_the_page_recovers_by_itself(storm, p
         ("coordinator", "ALARMS HAVE STOPPED"),
         ("analyzer", "NOT CHECKEDCascades: cannot"),
     ):
-        psutil.Process(system.pid(service)).kill()
+        psutil.Process(pid := system.pid(service)).kill()
         texas.client.report(RegionStatus("4", stale=True))
         expect(banners).to_contain_text(words)
         if service == "analyzer":
             expect(count_of(page, "special asset")).to_have_text("NOT CHECKED")
         else:
             expect(page.locator("#status")).to_contain_text("NOT LIVE")
-        system.restart_stopped()
+        restart(system, service, pid)
         expect(banners).not_to_contain_text(re.compile("NOT |STOPPED"))
     expect(banners).to_contain_text("STALENo recent report from 4")
 

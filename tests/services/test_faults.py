@@ -15,7 +15,7 @@ from seamwatch.errors import UnreachableError
 from seamwatch.wire.channels import SERVICES
 from seamwatch_services.cli.system import LocalSystem
 from tests.support.grids import random_grid
-from tests.support.system import assert_equals_a_fresh_one, eventually
+from tests.support.system import assert_equals_a_fresh_one, eventually, restart
 
 VICTIMS = ("database", "Ray worker", "Ray node", *SERVICES)
 RUNS = int(os.environ.get("SEAMWATCH_FAULT_RUNS", len(VICTIMS)))
@@ -57,11 +57,11 @@ def kill_and_restart(victim, system, postgres):
     elif victim == "Ray node":
         pid = system.pid("pruner")
         below_pruner(system, "raylet")[0].kill()
-        eventually(lambda: system.restart_stopped() or system.pid("pruner") != pid, 120)
+        restart(system, "pruner", pid, 120)
     else:
         pid = system.pid(victim)
         psutil.Process(pid).kill()
-        eventually(lambda: system.restart_stopped() or system.pid(victim) != pid)
+        restart(system, victim, pid)
 
 
 @pytest.mark.parametrize(("seed", "victim"), list(zip(range(RUNS), itertools.cycle(VICTIMS))))

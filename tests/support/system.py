@@ -45,6 +45,11 @@ def eventually(condition, seconds=60):
     return value
 
 
+def restart(system, service, pid, seconds=60):
+    """Start a service again once its process has ended, which takes a moment after a kill."""
+    eventually(lambda: system.restart_stopped() or system.pid(service) != pid, seconds)
+
+
 def complete(client, revision):
     """A revision's whole assessment."""
     return next(
