@@ -8,7 +8,7 @@ from seamwatch.arrays import Floats
 from seamwatch.errors import InputError
 from seamwatch.grid.balance import reference_buses
 from seamwatch.grid.model import Grid
-from seamwatch.grid.tables import LEAST_REACTANCE_PU
+from seamwatch.grid.tables import floored_reactance
 
 _LOAD_BUS, _UNIT_BUS, _REFERENCE_BUS = 1, 2, 3
 _WIDE_MVAR = 9999
@@ -52,7 +52,7 @@ def _branch(grid: Grid) -> list[Any]:
     unknown, x = np.isnan(branches.reactance_pu), branches.reactance_pu
     if unknown.any() and not unknown.all():
         raise InputError("some branches have no impedance, which only a .json file can say")
-    x = np.nan_to_num(np.where(np.abs(x) < LEAST_REACTANCE_PU, LEAST_REACTANCE_PU, x))
+    x = np.nan_to_num(floored_reactance(x))
     impedance = branches.resistance_pu, x / branches.tap, branches.charging_pu
     ratings = branches.rating_a_mw, branches.rating_b_mw, branches.rating_c_mw
     tap = np.where((branches.tap != 1) | (branches.shift_degrees != 0), branches.tap, 0)

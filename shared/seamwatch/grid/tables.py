@@ -14,6 +14,12 @@ from seamwatch.arrays import Flags, Floats, Indices, Integers
 LEAST_REACTANCE_PU = 1e-6
 """A reactance of smaller magnitude, zero included, counts as this."""
 
+
+def floored_reactance(reactance_pu: Floats) -> Floats:
+    """As every model counts it. NaN stays NaN."""
+    return np.where(np.abs(reactance_pu) < LEAST_REACTANCE_PU, LEAST_REACTANCE_PU, reactance_pu)
+
+
 _DTYPES: dict[object, type] = {
     Floats: np.float64,
     Indices: np.int32,

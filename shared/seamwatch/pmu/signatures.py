@@ -13,7 +13,7 @@ from seamwatch.arrays import Flags, Floats, Indices, indices, positions, totals
 from seamwatch.grid.balance import balance
 from seamwatch.grid.model import Grid
 from seamwatch.grid.structure import structure
-from seamwatch.grid.tables import LEAST_REACTANCE_PU
+from seamwatch.grid.tables import floored_reactance
 from seamwatch.powerflow.columns_kernel import Mesh, self_reactances
 from seamwatch.powerflow.factor import Factor
 from seamwatch.powerflow.flows import bus_angles, flows, susceptances
@@ -74,11 +74,7 @@ class Response:
         across = self_reactances(
             Mesh(lower, upper, pivot, into[start], into[end], out[start], out[end], unused, unused)
         )
-        reactance = np.where(
-            np.abs(branches.reactance_pu) < LEAST_REACTANCE_PU,
-            LEAST_REACTANCE_PU,
-            branches.reactance_pu,
-        )
+        reactance = floored_reactance(branches.reactance_pu)
         susceptance, angle = grid.base_mva / reactance, bus_angles(grid, balance(grid).injection_mw)
         would_carry = susceptance * (angle[start] - angle[end] - np.radians(branches.shift_degrees))
         sign = np.where(branches.closed, 1, -1)

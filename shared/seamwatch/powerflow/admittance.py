@@ -8,7 +8,7 @@ from scipy import sparse
 
 from seamwatch.arrays import Indices
 from seamwatch.grid.model import Grid
-from seamwatch.grid.tables import LEAST_REACTANCE_PU
+from seamwatch.grid.tables import floored_reactance
 
 Phasors = NDArray[np.complex128]
 
@@ -19,8 +19,8 @@ def branch_ends(grid: Grid) -> Indices:
 
 def branch_admittances(grid: Grid) -> Phasors:
     """For each branch as if closed, the 2-by-2 matrix from its ends' voltages to their currents."""
-    branches, stated = grid.branches, np.nan_to_num(grid.branches.reactance_pu, nan=1)
-    reactance = np.where(np.abs(stated) < LEAST_REACTANCE_PU, LEAST_REACTANCE_PU, stated)
+    branches = grid.branches
+    reactance = np.nan_to_num(floored_reactance(branches.reactance_pu), nan=1)
     series = 1 / (branches.resistance_pu + 1j * reactance / branches.tap)
     own = series + 0.5j * branches.charging_pu
     ratio = branches.tap * np.exp(1j * np.radians(branches.shift_degrees))

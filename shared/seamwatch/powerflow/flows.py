@@ -7,7 +7,7 @@ from seamwatch.errors import UnsolvableError
 from seamwatch.grid.balance import balance
 from seamwatch.grid.model import Grid, per_grid
 from seamwatch.grid.structure import path_sums, structure, subtree_sums
-from seamwatch.grid.tables import LEAST_REACTANCE_PU
+from seamwatch.grid.tables import floored_reactance
 from seamwatch.powerflow.factor import Factor
 
 
@@ -21,8 +21,7 @@ def susceptances(grid: Grid) -> Floats:
             f"flows cannot be computed, as {len(unknown):,} branches of region "
             f"{', '.join(regions)} have no impedance"
         )
-    reactance = np.where(np.abs(reactance) < LEAST_REACTANCE_PU, LEAST_REACTANCE_PU, reactance)
-    return np.where(grid.branches.closed, grid.base_mva / reactance, 0.0)
+    return np.where(grid.branches.closed, grid.base_mva / floored_reactance(reactance), 0.0)
 
 
 @per_grid
