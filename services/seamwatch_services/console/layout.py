@@ -24,7 +24,7 @@ _CELLS, _DIFFUSION_ROUNDS, _ASPECT = 96, 40, 1.6
 _GUTTER = 0.18
 """Regions are drawn apart by this share, so that their ties stand clear."""
 
-_METHOD = b"1"
+_METHOD = b"2"
 """Part of the cache's key, so change it with the method."""
 
 

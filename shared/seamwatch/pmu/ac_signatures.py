@@ -43,13 +43,13 @@ class _Switching(NamedTuple):
 
 def ac_signatures(grid: Grid, inside: Flags, rows: Indices) -> AcSignatures | None:
     """Of opening or closing branches in one island. None if it has no AC solution as it is."""
+    if not (machine_sizes(grid) * inside).any():
+        return None
     ends, admittances, closed = branch_ends(grid), branch_admittances(grid), grid.branches.closed
     live, sign = closed & inside[ends[:, 0]], np.where(closed, -1, 1)
     shunts = np.where(inside, 1j * grid.buses.shunt_mvar / grid.base_mva, 1)
     network = bus_admittances(ends[live], admittances[live], shunts)
     changes = [_Switching(ends[row], sign[row] * admittances[row]) for row in rows]
-    if not (machine_sizes(grid) * inside).any():
-        return None
     with np.errstate(all="ignore"):
         try:
             return _signatures(grid, _Flow(grid, inside), network, changes)
