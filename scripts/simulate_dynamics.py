@@ -11,6 +11,7 @@ import multiprocessing
 import shutil
 import sys
 from collections.abc import Iterator
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,6 +50,7 @@ GRIDS = {
     "wecc": Setting("wecc/wecc_full.xlsx", "wecc/wecc.raw", 0.01, 0.0, 100, 5),
     "npcc": Setting("npcc/npcc.xlsx", "npcc/npcc.raw", 0.003, 0.5, 80, 6),
     "britain": Setting("GBnetwork/GBnetwork.xlsx", "GBnetwork/GBnetwork.m", 0.003, 0.0, 30, 7),
+    "carolina": Setting("", "case_ACTIVSg500.m", 0.003, 0.5, 70, 8),
 }
 
 
@@ -63,7 +65,7 @@ class Run:
     def __init__(self, setting: Setting) -> None:
         case, self.rng = setting.dynamics or setting.network, np.random.default_rng(setting.seed)
         self.system = system = andes.load(
-            andes.get_case(case), setup=False, no_output=True, default_config=True
+            str(_file(case)), setup=False, no_output=True, default_config=True
         )
         if not setting.dynamics:
             _add_machines(system, self.rng)
@@ -145,6 +147,13 @@ class Run:
             solver._last_switch_t = float(system.dae.t)
         if not solver.itm_step():
             raise ArithmeticError("no solution")
+
+
+def _file(case: str) -> Path:
+    """A bare name is one of MATPOWER's cases, and any other is one of ANDES's."""
+    if "/" in case:
+        return Path(andes.get_case(case))
+    return Path(str(distribution("matpower").locate_file(f"matpower/data/{case}")))
 
 
 def _add_machines(system: Any, rng: np.random.Generator) -> None:
@@ -239,7 +248,7 @@ def _where(run: Run, event: Event) -> list[int]:
 
 def simulate(name: str, folder: Path) -> None:
     run = Run(setting := GRIDS[name])
-    case = Path(andes.get_case(setting.network))
+    case = _file(setting.network)
     shutil.copy(case, (folder / name).with_suffix(case.suffix))
     events = events_of(run, setting.lines)
     ambient, met = list(run.frames(_LEAD_SECONDS)), []

@@ -52,6 +52,11 @@ def test_a_trip_is_confirmed(metering):
     assert named_in(swinging(GRID, PMUS, *opened("2-3"), **metering)) == [("trip", "2-3-1")]
 
 
+def test_a_trip_is_confirmed_among_machines_of_four_times_the_usual_reactance():
+    recording = swinging(GRID, PMUS, *opened("26-27"), softness=4, voltages=True)
+    assert named_in(recording) == [("trip", "26-27-1")]
+
+
 @pytest.mark.parametrize("voltages", [False, True])
 def test_a_fault_is_told_from_a_fault_that_trips_its_line(voltages):
     assert named_in(swinging(GRID, PMUS, fault=2, voltages=voltages)) == [("passing", False)]

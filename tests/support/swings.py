@@ -39,11 +39,11 @@ class Machines:
         return (inner * ((inner - voltage[self.at]) * self.admittance).conj()).real
 
 
-def swinging(grid, pmus, *changes, fault=None, seed=0, **metering):
+def swinging(grid, pmus, *changes, fault=None, seed=0, softness=1, **metering):
     """A recording with the changes at 10 s, or just after a fault at a bus's row."""
     rng, after, count = np.random.default_rng(seed), grid.apply(changes), len(grid.units)
     size = 1.3 * np.maximum(balance(grid).output_mw, 50) / grid.base_mva
-    machines = Machines(grid, rng.uniform(0.22, 0.38, count) / size)
+    machines = Machines(grid, softness * rng.uniform(0.22, 0.38, count) / size)
     inner, mass = machines.inner, 2 * rng.uniform(3, 6, count) * size / 377
     given, speed, rows = machines.power(inner, machines.before), np.zeros(count), []
     cleared = ONSET + 3 * (fault is not None)

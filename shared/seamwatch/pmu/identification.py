@@ -17,7 +17,7 @@ from seamwatch.pmu.disturbance import Disturbance
 from seamwatch.pmu.explanations import Explanation, shortlist
 from seamwatch.pmu.machines import machine_sizes
 from seamwatch.pmu.observation import Views, most_moved, observe
-from seamwatch.pmu.prediction import Predictor
+from seamwatch.pmu.prediction import Prediction, Predictor
 from seamwatch.pmu.signals import columns_of
 from seamwatch.pmu.signatures import Signatures, bus_rows
 from seamwatch.powerflow.flows import bus_angles
@@ -30,6 +30,7 @@ _NOTICEABLE, _CLEAR = 20.0, 100.0
 """How much worse, as a deviance, the explanation that nothing lasted must be."""
 
 _WORST_MISFIT = 4.0
+_TRIED_SOFTER = 6
 
 
 def identify_events(signatures: Signatures, disturbance: Disturbance) -> tuple[Detection, ...]:
@@ -65,6 +66,7 @@ class _Comparison:
         )
         self._seen = observe(chosen, predictor.by_bus.settled * self._grid.buses.load_mw)
         self._share = self._error_of_injections(signatures, predictor, chosen)
+        self._scorer = scoring.Scorer(self._seen, self._share)
         self._currents = Currents(signatures, disturbance.only(currents))
         self._explanations = shortlist(
             signatures, predictor.by_bus, self._seen, self._share, self._currents.log_odds
@@ -72,9 +74,11 @@ class _Comparison:
         self._fits, self._explained = self._fit(predictor)
         mva = float(machine_sizes(self._grid)[signatures.inside].sum())
         odds = frequency.log_likelihoods(disturbance.only(frequencies), self._explanations, mva)
-        self._deviance = scoring.deviances(
-            self._fits, odds + [e.log_prior for e in self._explanations]
-        )
+        log_priors = odds + [each.log_prior for each in self._explanations]
+        self._deviance = scoring.deviances(self._fits, log_priors)
+        if disturbance.is_final:
+            self._add_fits(Predictor(signatures.softer, predictor.pmus))
+            self._deviance = scoring.deviances(self._fits, log_priors)
         best, self._model = divmod(int(self._deviance.argmin()), self._deviance.shape[1])
         self._misfit = self._fits[best][self._model].misfit
 
@@ -160,12 +164,11 @@ class _Comparison:
         return max(errors.share_at(self._time), by_angles)
 
     def _fit(self, predictor: Predictor) -> tuple[list[list[scoring.Fit]], list[set[Meter]]]:
-        """By each model. DC cannot explain magnitudes, so with them AC stands alone."""
-        scorer, fits, explained = scoring.Scorer(self._seen, self._share), [], []
+        scorer, fits, explained = self._scorer, [], []
         *switchings, jump, passing = self._explanations
         predictor.solve_for(switchings)
         for each in switchings:
-            models = predictor.predict(each)[-1 if "voltage" in self._seen.blocks else 0 :]
+            models = self._models(predictor, each)
             fits.append([scorer.fit(model.views) for model in models])
             last = models[-1]
             explained.append(
@@ -177,6 +180,26 @@ class _Comparison:
             [scorer.fit(_at_one_pmu(each, predictor))] * len(fits[0]) for each in (jump, passing)
         ]
         return fits, [*explained, set(), set()]
+
+    def _add_fits(self, softer: Predictor) -> None:
+        """Try the likeliest with softer machines too, and use those fits if they are far better."""
+        order = np.argsort(self._deviance[:-2].min(axis=1), kind="stable")[:_TRIED_SOFTER]
+        likeliest = {place: self._explanations[place] for place in order.tolist()}
+        softer.solve_for(list(likeliest.values()))
+        again = {
+            place: [self._scorer.fit(model.views) for model in self._models(softer, each)]
+            for place, each in likeliest.items()
+        }
+        before, after = (
+            min(fit.deviance for place in likeliest for fit in fits[place])
+            for fits in (self._fits, again)
+        )
+        if before - after > _NOTICEABLE:
+            self._fits = [fits + again.get(place, fits) for place, fits in enumerate(self._fits)]
+
+    def _models(self, predictor: Predictor, explanation: Explanation) -> list[Prediction]:
+        """DC cannot explain magnitudes, so with them AC stands alone."""
+        return predictor.predict(explanation)[-1 if "voltage" in self._seen.blocks else 0 :]
 
 
 def _at_one_pmu(explanation: Explanation, predictor: Predictor) -> Views:

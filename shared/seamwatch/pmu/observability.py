@@ -28,7 +28,7 @@ def observability(
     """For the present flows, and for outages that split no island."""
     if not 0 < noise_degrees < 90:
         raise InputError(f"the noise must be a positive number of degrees, not {noise_degrees:g}")
-    buses = buses[Signatures(grid, buses).inside[buses]]
+    buses = _in_main_island(grid, buses)
     if len(buses) < 2:
         raise InputError("an angle means something only against another, so give two PMUs or more")
     signatures, least = Signatures(grid, buses), _SEEN * noise_degrees
@@ -66,7 +66,7 @@ def observability(
 
 def would_show(grid: Grid, buses: Indices, branch: int, noise_degrees: float) -> bool:
     """Whether a branch's switching would stand clear of the noise, by a wide margin."""
-    signatures = Signatures(grid, buses[Signatures(grid, buses).inside[buses]])
+    signatures = Signatures(grid, _in_main_island(grid, buses))
     if len(signatures.buses) < 2 or branch not in signatures.switchable:
         return False
     step = (
@@ -110,3 +110,7 @@ def _next_pmus(
         NextPmu(int(grid.buses.number[b]), grid.buses.region[b], int(revealed[b]), int(felt[b]))
         for b in best
     )
+
+
+def _in_main_island(grid: Grid, buses: Indices) -> Indices:
+    return indices(buses[Signatures(grid, buses).inside[buses]])

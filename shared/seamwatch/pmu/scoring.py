@@ -30,6 +30,10 @@ class Fit(NamedTuple):
         """About 1 or less for a true explanation."""
         return self.squares / len(self.mean)
 
+    @property
+    def deviance(self) -> float:
+        return self.squares + self.log_determinant
+
     def is_like(self, other: "Fit") -> bool:
         """Whether two predictions differ by less than the errors."""
         apart = solve_triangular(self.factor, other.mean - self.mean, lower=True)

@@ -3,7 +3,7 @@
 An event is seen three times: in its step, early in its swing, and when it has settled.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,18 +28,30 @@ HELD_IN_SWING = _MASS / (1 + _MASS)
 _HELD_WHEN_SETTLED = 1e-4
 """So little that it only makes the units share an imbalance, by their sizes."""
 
+_SOFTER = 0.3
+"""Few cases give their machines' reactances, and an equivalent's may be several times the usual."""
+
 
 @dataclass(frozen=True, eq=False)
 class Signatures:
-    """For the island with most of the PMUs, whose `buses` are rows of the grid, or -1."""
+    """For the island with most of the PMUs, whose `buses` are rows of the grid, or -1.
+
+    `stiffness` scales that of every machine.
+    """
 
     grid: Grid
     buses: Indices
+    stiffness: float = 1.0
 
     def prepare(self) -> None:
         if self.inside.any():
             _ = [each.transfer_per_mw for each in self.views], self.ac, self.flow_errors
             _ = self.switchable, self.losable_mw, self.typical_flow_mw
+            _ = self.softer.views, self.softer.ac
+
+    @cached_property
+    def softer(self) -> "Signatures":
+        return replace(self, stiffness=_SOFTER)
 
     @cached_property
     def inside(self) -> Flags:
@@ -48,7 +60,7 @@ class Signatures:
 
     @cached_property
     def instant(self) -> DcNetwork:
-        return DcNetwork(self.grid, unit_stiffness(self.grid))
+        return DcNetwork(self.grid, self._held)
 
     @cached_property
     def settled(self) -> DcNetwork:
@@ -56,12 +68,11 @@ class Signatures:
 
     @cached_property
     def views(self) -> tuple[DcNetwork, DcNetwork, DcNetwork]:
-        swinging = DcNetwork(self.grid, HELD_IN_SWING * unit_stiffness(self.grid))
-        return self.instant, swinging, self.settled
+        return self.instant, DcNetwork(self.grid, HELD_IN_SWING * self._held), self.settled
 
     @cached_property
     def ac(self) -> AcNetwork | None:
-        return ac_network(self.grid, self.inside, unit_stiffness(self.grid))
+        return ac_network(self.grid, self.inside, self._held)
 
     @cached_property
     def flow_errors(self) -> FlowErrors:
@@ -85,6 +96,10 @@ class Signatures:
         hanging = np.abs(flows(grid)) * structure(grid).is_bridge
         ends = np.append(grid.branches.from_bus, grid.branches.to_bus)
         return np.abs(grid.buses.load_mw) + totals(ends, np.tile(hanging, 2), len(grid.buses))
+
+    @cached_property
+    def _held(self) -> Floats:
+        return self.stiffness * unit_stiffness(self.grid)
 
 
 def bus_rows(grid: Grid, buses: tuple[int, ...]) -> Indices:
