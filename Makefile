@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 STUBS ?= shared
 KERNELS := $(shell grep -rlE 'seamwatch.compiled|numba' shared --include='*.py')
 
-.PHONY: demo test faults bench lint format stubs check-stubs check-install record-release constraints clean
+.PHONY: demo test faults bench lint format stubs check-stubs check-install check-compose record-release constraints clean
 
 demo: $(VENV)/.product $(VENV)/.kernels
 	$(BIN)/seamwatch demo
@@ -44,6 +44,9 @@ check-stubs:
 
 check-install: $(VENV)/.tools
 	.ci/check-install $(BIN)/python
+
+check-compose: $(VENV)/.tools $(VENV)/.kernels
+	$(BIN)/python -m scripts.try_compose
 
 record-release: $(VENV)/.tools
 	$(BIN)/python -m scripts.record_release $(COMMIT)

@@ -37,6 +37,11 @@ x-ray: &ray
   <<: *image
   environment: &token
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a secret}
+    RAY_USE_TLS: ${RAY_USE_TLS:-0}
+    RAY_TLS_CA_CERT: /etc/seamwatch/ray/tls.crt
+    RAY_TLS_SERVER_CERT: /etc/seamwatch/ray/tls.crt
+    RAY_TLS_SERVER_KEY: /etc/seamwatch/ray/tls.key
+  volumes: [&ray-certificate "./certs/ray:/etc/seamwatch/ray:ro"]
   shm_size: 2gb
 
 services:
@@ -50,14 +55,17 @@ services:
 
   ray-head-svc:
     <<: *ray
-    command: [ray, start, --head, --node-ip-address=172.30.63.2, --port=6379, --num-cpus=0, --include-dashboard=false, --object-store-memory=500000000, --block]
+    command: [seamwatch, ray-node, "172.30.63.2:6379", --head, --cores=0, --memory-mb=500]
+    healthcheck:
+      test: [CMD, python, -c, "import socket; socket.create_connection(('172.30.63.2', 6379))"]
+      interval: 5s
     networks: {ray: {ipv4_address: 172.30.63.2}}
 
   ray-worker:
     <<: *ray
-    command: [ray, start, "--address=ray-head-svc:6379", --node-ip-address=172.30.63.3, --object-store-memory=1500000000, --block]
+    command: [seamwatch, ray-node, "ray-head-svc:6379", --memory-mb=1500]
     networks: {ray: {ipv4_address: 172.30.63.3}}
-    depends_on: [ray-head-svc]
+    depends_on: {ray-head-svc: {condition: service_healthy}}
 
   topology:
     <<: *stored
@@ -72,13 +80,12 @@ services:
 
   pruner:
     <<: *service
-    # Only a node of Ray can give it work, so the pruner is one, with no cores.
-    command: [sh, -c, "ray start --address=ray-head-svc:6379 --node-ip-address=172.30.63.4 --num-cpus=0 && exec seamwatch serve pruner"]
+    command: [seamwatch, serve, pruner]
     environment: {<<: [*settings, *token]}
     networks: {services: {}, ray: {ipv4_address: 172.30.63.4}}
     shm_size: 2gb
     depends_on: [ray-worker]
-    volumes: ["./certs/services/pruner:/etc/seamwatch/tls:ro"]
+    volumes: ["./certs/services/pruner:/etc/seamwatch/tls:ro", *ray-certificate]
 
   optimizer:
     <<: *service
@@ -125,7 +132,7 @@ networks:
   outside: {}
   services: {internal: true}
   store: {internal: true}
-  # Fixed, since Ray would otherwise guess its address.
+  # The nodes' addresses are fixed, since Ray's certificate must name them.
   ray: {internal: true, ipam: {config: [{subnet: 172.30.63.0/28}]}}
 
 volumes:

@@ -50,8 +50,7 @@ spec:
     spec:
       containers:
         - name: service
-          # Only a node of Ray can give it work, so the pruner is one, with no cores.
-          command: [sh, -c, "ray start --address=ray-head-svc:6379 --num-cpus=0 && exec seamwatch serve pruner"]
+          command: [seamwatch, serve, pruner]
           envFrom: [{secretRef: {name: ray}}]
           resources: {requests: {cpu: "1"}, limits: {memory: 4Gi}}
       volumes: [{name: tls, secret: {secretName: pruner-tls}}]

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 import subprocess
 import sys
 import tomllib
@@ -58,14 +57,11 @@ def pods(manifests):
 
 
 def commands(manifests):
-    """Every one that a container runs, with a shell's line split into its parts."""
     containers = [
         *COMPOSE["services"].values(),
         *(p["spec"]["containers"][0] for p in pods(manifests)),
     ]
-    for command in (each["command"] for each in containers if "command" in each):
-        parts = command[2].split("&&") if command[:2] == ["sh", "-c"] else [shlex.join(command)]
-        yield from (shlex.split(part.strip().removeprefix("exec ")) for part in parts)
+    return [each["command"] for each in containers if "command" in each]
 
 
 def selects(selector, labels):
@@ -81,7 +77,7 @@ def test_the_image_passes_its_linter_is_not_root_and_keeps_ray_from_phoning_out(
     assert re.findall(r"^USER (.*)", text, re.MULTILINE) == ["10001"]
     for sources in re.findall(r"^COPY (?!--)(.*) \S+$", text, re.MULTILINE):
         assert all((ROOT / source).exists() for source in sources.split())
-    for name, value in _confinement(tmp_path, "", is_local=False).items():
+    for name, value in _confinement(tmp_path, "").items():
         assert "USAGE" not in name or f"{name}={value}" in text
 
 
@@ -148,10 +144,15 @@ def test_only_rays_own_nodes_and_the_pruner_can_reach_ray(manifests):
 
 
 def test_the_product_and_ray_accept_every_command_and_setting(manifests, monkeypatch):
-    serve = typer.main.get_command(app).commands["serve"]
+    known = typer.main.get_command(app).commands
+    serve = known["serve"]
     monkeypatch.setenv("SEAMWATCH_SETTINGS", str(SETTINGS))
     every, served = list(commands(manifests)), []
-    for command in (each for each in every if each[0] != "ray"):
+    for command in every:
+        if command[:2] == ["seamwatch", "ray-node"]:
+            node = known["ray-node"].make_context("ray-node", command[2:]).params
+            assert node["address"].endswith(":6379")
+            continue
         assert command[:2] == ["seamwatch", "serve"]
         parsed = serve.make_context("serve", command[2:], **serve.context_settings).params
         assert (parsed["listen"], str(parsed["tls"])) == ("0.0.0.0:7600", "/etc/seamwatch/tls")
@@ -162,10 +163,7 @@ def test_the_product_and_ray_accept_every_command_and_setting(manifests, monkeyp
     for path in (path for path in INFRA.rglob("*.*") if path.suffix in (".yaml", ".md")):
         assert set(re.findall(r"SEAMWATCH_\w+", path.read_text())) <= variables
 
-    starts = [each[2:] for each in every if each[0] == "ray"]
-    starts += [
-        [f"--{k}={v}" for k, v in g["rayStartParams"].items()] for g in ray_groups(manifests)
-    ]
+    starts = [[f"--{k}={v}" for k, v in g["rayStartParams"].items()] for g in ray_groups(manifests)]
     tool("python", "-c", PARSE_RAY, input=json.dumps(starts))
 
 
@@ -176,10 +174,3 @@ def test_every_address_in_the_settings_is_a_service_in_both(manifests):
         assert host in COMPOSE["services"]
         assert services[host]["ports"][0]["port"] == int(port)
     assert settings["ray"].partition(":")[0] in COMPOSE["services"]
-
-
-def test_only_a_cluster_on_other_machines_lets_ray_use_another_address(tmp_path_factory):
-    flags = [
-        _confinement(tmp_path_factory.mktemp("home"), "", is_local) for is_local in (True, False)
-    ]
-    assert [each["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] for each in flags] == ["0", "1"]

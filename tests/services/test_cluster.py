@@ -11,7 +11,7 @@ import pytest
 from seamwatch import assess, to_json
 from tests.support.cases import named
 from tests.support.cluster import two_nodes
-from tests.support.system import Run, eventually, seamwatch
+from tests.support.system import Run, eventually, refusal, seamwatch
 
 
 @pytest.fixture(scope="module")
@@ -22,14 +22,14 @@ def cluster():
 
 def workers(cluster, title):
     found = []
-    for process in cluster[2].children(recursive=True):
+    for process in cluster[2]():
         with suppress(psutil.Error):
             found += [process] * " ".join(process.cmdline()).startswith(title)
     return found
 
 
 def test_a_killed_workers_shard_runs_again_with_the_same_result(cluster):
-    address, token, root = cluster
+    address, token, processes = cluster
     arguments = [
         "analyze",
         "case_ACTIVSg25k",
@@ -61,7 +61,7 @@ def test_a_killed_workers_shard_runs_again_with_the_same_result(cluster):
         fresh["n2"]["pairs"][:500],
     )
 
-    for process in root.children(recursive=True):
+    for process in processes():
         with suppress(psutil.Error):
             for address in (
                 ipaddress.ip_address(c.laddr.ip) for c in process.net_connections("inet")
@@ -80,5 +80,16 @@ def test_a_cluster_that_is_not_there_gets_one_message():
 
 
 def test_the_head_has_nowhere_to_report_to(cluster):
-    (head,) = [p for p in cluster[2].children() if "dashboard.py" in " ".join(p.cmdline())]
+    (head,) = [p for p in cluster[2]() if "dashboard.py" in " ".join(p.cmdline())]
     assert "://" not in head.environ()["RAY_USAGE_STATS_REPORT_URL"]
+
+
+def test_a_node_is_refused_without_a_token_and_a_head_where_it_cannot_be_called(
+    cluster, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("RAY_AUTH_TOKEN", raising=False)
+    assert "set RAY_AUTH_TOKEN" in refusal("ray-node", cluster[0])
+    monkeypatch.setenv("RAY_AUTH_TOKEN", cluster[1])
+    assert "cannot listen on" in refusal("ray-node", cluster[0], "--head")
+    assert "the other nodes reach it" in refusal("ray-node", "0.0.0.0:6379", "--head")

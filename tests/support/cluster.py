@@ -1,29 +1,19 @@
-"""A two-node Ray on loopback, in a process of its own."""
+"""A two-node Ray on loopback."""
 
-import subprocess
-import sys
-from contextlib import contextmanager
-from pathlib import Path
+import secrets
+from contextlib import ExitStack, contextmanager
 
-import psutil
-
-from seamwatch_services.cluster.local import trial_cluster
+from tests.support.scada import free_port
+from tests.support.system import Run
 
 
 @contextmanager
 def two_nodes():
-    """Its address, its token, and the process above it."""
-    with subprocess.Popen(
-        [sys.executable, "-m", __name__],
-        cwd=Path(__file__).parents[2],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as process:
-        yield *process.stdout.readline().split(), psutil.Process(process.pid)
-
-
-if __name__ == "__main__":
-    with trial_cluster(nodes=2) as (address, token):
-        print(address, token, flush=True)
-        sys.stdin.read()
+    """Its address, its token, and a function that lists its processes."""
+    address, token, nodes = f"127.0.0.1:{free_port()}", secrets.token_hex(16), []
+    with ExitStack() as stack:
+        for role in (["--head"], []):
+            command = "ray-node", address, *role, "--cores=1", "--memory-mb=150"
+            nodes.append(stack.enter_context(Run(*command, RAY_AUTH_TOKEN=token)))
+            nodes[-1].read_until("the cluster at")
+        yield address, token, lambda: [each for node in nodes for each in node.processes()]
