@@ -1,10 +1,14 @@
 """Frozen processes, a stalled database, a partition and a full disk, under a feed.
 
 Topology and the coordinator have two replicas each. It needs PostgreSQL's programs, and Linux.
+PostgreSQL's disk is filled only if it runs as root, which can mount a small one.
 """
 
 import itertools
+import os
 import resource
+import shutil
+import subprocess
 import tempfile
 import threading
 import time
@@ -26,7 +30,7 @@ from tests.support.postgres import Postgres
 
 CASES = ("case39", "case_ACTIVSg2000")
 
-_STALL_SECONDS, _PATIENCE_SECONDS = 11.0, 40.0
+_STALL_SECONDS, _PATIENCE_SECONDS, _REFUSED_SECONDS = 11.0, 40.0, 0.5
 
 
 def run() -> Iterator[Result]:
@@ -49,6 +53,22 @@ def run() -> Iterator[Result]:
         for case in CASES:
             with system.under_a_feed(case):
                 yield from system.told_of("SQLite cannot write", _no_room(system))
+            yield system.lost()
+    if os.geteuid() == 0:
+        yield from _on_a_small_disk()
+
+
+def _on_a_small_disk() -> Iterator[Result]:
+    with ExitStack() as stack:
+        disk = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        subprocess.run(["mount", "-t", "tmpfs", "-o", "size=200m", "none", disk], check=True)
+        stack.callback(lambda: subprocess.run(["umount", disk], check=True))
+        shutil.chown(disk, "nobody")
+        store = stack.enter_context(closing(Postgres())).new_store(disk)
+        system = System(stack, store, store)
+        for case in CASES:
+            with system.under_a_feed(case):
+                yield from system.told_of("PostgreSQL's disk full", _filled(disk, system))
             yield system.lost()
 
 
@@ -98,9 +118,10 @@ class System:
             stopped.set()
             feeding.join()
 
-    def told_of(self, what: str, stall: AbstractContextManager[None]) -> Iterator[Result]:
-        with stall:
-            began = time.monotonic()
+    def told_of(self, what: str, stall: AbstractContextManager[float | None]) -> Iterator[Result]:
+        """A stall may give the time when it began."""
+        with stall as since:
+            began = since or time.monotonic()
             time.sleep(_STALL_SECONDS)
             seen = [(at, why) for at, each in self._seen if at > began for why in [_warning(each)]]
         cleared = max((at for at, why in seen if not why), default=began)
@@ -121,6 +142,12 @@ class System:
                     longest = max(longest, *(b - a for a, b in itertools.pairwise(marks)))
             self._recovery()
         yield Result(f"{self._case}, a {service} frozen: longest failover", longest, 10)
+
+    def await_refusal(self) -> float:
+        """The time of the last report that was stored."""
+        while time.monotonic() - self._acknowledged[-1][0] < _REFUSED_SECONDS:
+            time.sleep(0.05)
+        return self._acknowledged[-1][0]
 
     def lost(self) -> Result:
         changes = (
@@ -207,3 +234,15 @@ def _no_room(system: System) -> Iterator[None]:
     finally:
         for pid in pids:
             resource.prlimit(pid, resource.RLIMIT_FSIZE, (anything, anything))
+
+
+@contextmanager
+def _filled(disk: Path, system: System) -> Iterator[float]:
+    """Reports are still stored until some table's last page is full."""
+    with (disk / "filling").open("wb", buffering=0) as file, suppress(OSError):
+        while file.write(bytes(2**20)):
+            pass
+    try:
+        yield system.await_refusal()
+    finally:
+        (disk / "filling").unlink()

@@ -27,7 +27,8 @@ EXAMPLES = [
 
 # These run until stopped, or need what other tests set up: TLS, PostgreSQL, evidence, switches.
 ONLY_PARSED = re.compile(
-    r"^(up|serve|ray-node|watch|simulate|grant|audit|review \d)|--tls|postgresql:|--switch|west\.raw"
+    r"^(up|serve|ray-node|watch|simulate|grant|audit|review \d)"
+    r"|--tls|postgresql:|--switch|west\.raw"
 )
 
 

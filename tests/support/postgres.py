@@ -70,10 +70,13 @@ class Postgres:
         self._process.wait()
         shutil.rmtree(self._folder)
 
-    def new_store(self):
+    def new_store(self, folder=None):
+        """Its tables may have a folder of their own."""
         name = f"store{next(self._names)}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            if folder:
+                connection.execute(f"CREATE TABLESPACE {name} LOCATION '{folder}'")
+            connection.execute(f"CREATE DATABASE {name}" + f" TABLESPACE {name}" * bool(folder))
         return self._url(name)
 
     def _url(self, name):
