@@ -25,7 +25,7 @@ from seamwatch.powerflow.flows import flows
 
 CALM = {"detected": 97, "first": 90, "first three": 97, "confirmed": 65}
 SWINGING = {"detected": 90, "first": 80, "first three": 90, "confirmed": 50}
-GRIDS = {"npcc": CALM, "britain": CALM, "carolina": CALM, "wecc": SWINGING}
+GRIDS = dict.fromkeys(("rts", "nordic", "npcc", "britain", "carolina"), CALM) | {"wecc": SWINGING}
 METERINGS = {
     "angles": Metering(seed=10),
     "magnitudes and frequency": Metering(voltages=True, seed=11),

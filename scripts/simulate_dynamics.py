@@ -51,6 +51,8 @@ GRIDS = {
     "npcc": Setting("npcc/npcc.xlsx", "npcc/npcc.raw", 0.003, 0.5, 80, 6),
     "britain": Setting("GBnetwork/GBnetwork.xlsx", "GBnetwork/GBnetwork.m", 0.003, 0.0, 30, 7),
     "carolina": Setting("", "case_ACTIVSg500.m", 0.003, 0.5, 70, 8),
+    "rts": Setting("", "case_RTS_GMLC.m", 0.003, 0.3, 50, 9),
+    "nordic": Setting("", "case60nordic.m", 0.003, 0.3, 40, 10),
 }
 
 

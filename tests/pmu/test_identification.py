@@ -187,3 +187,12 @@ def test_a_model_that_is_30_percent_off_confirms_no_wrong_line(seed):
     ]
     found = named_in(swinging(GRID, PMUS, *opened(branch), seed=seed), out_of_date(GRID, 0.3, rng))
     assert [confirmed for _, confirmed in found] in ([False], [branch])
+
+
+def test_nothing_is_confirmed_once_a_machine_has_slipped_a_pole():
+    recording = swinging(GRID, PMUS, *opened("2-3"))
+    slipping = recording.angles_degrees.copy()
+    slipping[:, -1] += 360 * (recording.times - 10.7).clip(0) ** 2 / 8
+    (found, *_) = detect(GRID, replace(recording, angles_degrees=(slipping + 180) % 360 - 180))
+    assert (found.candidates[0].branch, found.confirmed) == ("2-3-1", False)
+    assert found.candidates[0].probability > 0.99

@@ -101,11 +101,7 @@ class _Comparison:
             return self._other(
                 max(map(str, kinds[~lines]), key=lambda kind: probability[kinds == kind].sum())
             )
-        is_clear = (
-            self._misfit < _WORST_MISFIT
-            and deviance[-1] > _CLEAR
-            and "settled" in self._seen.blocks
-        )
+        is_clear = self._misfit < _WORST_MISFIT and deviance[-1] > _CLEAR and self._seen.has_settled
         return self._line(probability * lines, is_clear)
 
     def _settled_by_currents(self, deviance: Floats) -> Iterator[Detection]:

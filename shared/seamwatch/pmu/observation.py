@@ -19,6 +19,7 @@ MOST_PMUS = 48
 
 _STEP_BEFORE, _STEP_AFTER = 4, 3
 _BEFORE, _LEAST_SETTLING = 4 * RATE, 2 * RATE
+_SLIPPED_DEGREES = 180
 _SWING_LEFT = 0.03
 """The part of an oscillation's variance that is left in a tapered mean over a few cycles."""
 
@@ -61,6 +62,12 @@ class Observed:
     blocks: dict[str, Block]
     with_voltage: Indices
     edge: Edge
+
+    @property
+    def has_settled(self) -> bool:
+        """Not if the recording ends too soon, or a machine has slipped a pole."""
+        settled = self.blocks.get("settled")
+        return settled is not None and bool(np.ptp(settled.value) < _SLIPPED_DEGREES)
 
     def whitening(self, error: tuple[float, float], voltages: bool) -> "Whitening":
         names = [name for name in self.blocks if voltages or name != "voltage"]

@@ -21,6 +21,7 @@ _MOST_BRANCHES, _MOST_MACHINES, _MOST_LOADS = 40, 20, 200
 _FLOW_ERROR, _MVAR_ERROR, _REACTANCE_ERROR, _FIELD_ERROR = 0.05, 0.1, 0.07, 0.25
 _STIFFNESS_ERROR, _INERTIA_ERROR = (0.35, 0.3), (0.5, 0.4)
 _CONSTANT_POWER, _CONSTANT_POWER_ERROR = 0.3, 0.25
+_LATE_ERROR = 0.06
 
 
 class Prediction(NamedTuple):
@@ -215,5 +216,11 @@ def _largest(sizes: Floats, count: int) -> Indices:
     return indices(places[sizes[places] > 0])
 
 
-def _in_degrees(*views: Any) -> Views:
-    return Views(*(each if each is None else np.degrees(each) for each in views))
+def _in_degrees(step: Any, voltage: Any, swing: Any, settled: Any) -> Views:
+    """With one more error: a PMU's filter may delay some of the step until the swing."""
+
+    def widened(view: Any, late: float) -> Any:
+        return None if view is None else np.degrees(np.column_stack([view, late * view[:, 0]]))
+
+    late = widened(step, _LATE_ERROR), widened(voltage, _LATE_ERROR)
+    return Views(*late, widened(swing, 0), widened(settled, 0))

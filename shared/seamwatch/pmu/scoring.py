@@ -15,6 +15,7 @@ _SHARED = 0.85
 """How far one cause's errors in the step, the swing and the settled change go together."""
 
 _TAILS, _LEAST_SCALE, _SCALE_PER_SHARE = 6.0, 0.6, 4.0
+_STALE_SHARE, _STALE_TAILS = 0.18, 4.0
 
 
 class Fit(NamedTuple):
@@ -78,5 +79,6 @@ def probabilities(deviance: Floats, share: float, misfit: float) -> Floats:
     `misfit` is the best explanation's. What the model cannot explain may favour a rival by chance.
     """
     scale = max(_LEAST_SCALE + _SCALE_PER_SHARE * share, misfit)
-    weight = ((1 + (deviance - deviance.min()) / scale / _TAILS) ** (-_TAILS / 2)).sum(axis=1)
+    tails = _STALE_TAILS if share > _STALE_SHARE else _TAILS
+    weight = ((1 + (deviance - deviance.min()) / scale / tails) ** (-tails / 2)).sum(axis=1)
     return np.asarray(weight / weight.sum())
