@@ -177,12 +177,14 @@ def test_no_cascade_or_lost_load_tells_a_neighbours_unit_limit():
     def told(state):
         """Cascades, islands and unserved load, to the coordinator and to the neighbour."""
         whole = assess(state)
+        lost = tuple(each for each in whole.violations if each.quantity == "lost_mw")
+        whole = replace(whole, last_known=lost)
         for found in (
             whole,
             redactor_of(state, ["statuses", "network", "flows"])[1].assessment(whole),
         ):
             unserved = [each.unserved_mw for each in found.contingencies.effects]
-            text = to_json([found.cascades, found.connectivity.islands, unserved])
+            text = to_json([found.cascades, found.connectivity.islands, unserved, found.last_known])
             yield "123.45" in text or "176.54" in text
 
     for state in (grid, grid.trip("1-2-1"), grid.trip("1-2-1", "1-2-2")):

@@ -168,9 +168,9 @@ class FindingsRedactor(GridRedactor):
         return Island(
             found.buses,
             found.load_mw if is_seen else nan,
-            _if_any(found.unserved_mw, is_told),
+            if_any(found.unserved_mw, is_told),
             found.generation_mw if is_told else nan,
-            _if_any(found.tripped_generation_mw, is_told),
+            if_any(found.tripped_generation_mw, is_told),
             self.bus(found.reference_bus),
             found.regions,
         )
@@ -213,7 +213,7 @@ class FindingsRedactor(GridRedactor):
         return SpecialAsset(
             branch=self.branch(found.branch),
             outage_regions=found.outage_regions,
-            cascade_load_lost_mw=None if lost is None else _if_any(lost, is_seen=False),
+            cascade_load_lost_mw=None if lost is None else if_any(lost, is_seen=False),
             **self._cut(found),
         )
 
@@ -273,14 +273,14 @@ class FindingsRedactor(GridRedactor):
             Stage(
                 tuple(tripped(e, has_split) for e in s.tripped),
                 s.island_count,
-                _if_any(s.load_lost_mw, is_own),
+                if_any(s.load_lost_mw, is_own),
             )
             for s, has_split in zip(found.stages, splits, strict=False)
         )
         return Cascade(
             self.branch(found.outage),
             found.triggering,
-            _if_any(found.load_lost_mw, is_own),
+            if_any(found.load_lost_mw, is_own),
             found.tripped_count,
             found.is_bridge,
             tuple(stages),
@@ -301,8 +301,8 @@ class FindingsRedactor(GridRedactor):
             overloads,
             cuts,
             (),
-            _if_any(found.unserved_mw, is_own),
-            _if_any(found.tripped_generation_mw, is_own),
+            if_any(found.unserved_mw, is_own),
+            if_any(found.tripped_generation_mw, is_own),
             found.unchecked and shareable_reason(found.unchecked),
             worsened,
             found.unserved_regions,
@@ -310,7 +310,7 @@ class FindingsRedactor(GridRedactor):
         )
 
 
-def _if_any(mw: float, is_seen: bool) -> float:
+def if_any(mw: float, is_seen: bool) -> float:
     """That there is a loss is always told, though not always how large."""
     return mw if is_seen else nan if mw > TOLERANCE_MW else 0.0
 

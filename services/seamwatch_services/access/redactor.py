@@ -30,7 +30,7 @@ from seamwatch.findings.access import party_of
 from seamwatch.findings.kinds import BAD_READING
 from seamwatch.memo import memoized
 from seamwatch_services.access.ac_redactor import AcRedactor
-from seamwatch_services.access.findings_redactor import shareable_reason
+from seamwatch_services.access.findings_redactor import if_any, shareable_reason
 
 _TOLD_GAPS = "limits", "impedances"
 _OF_ONE_BRANCH = re.compile(r"\d+-\d+-[^+]*")
@@ -229,7 +229,6 @@ class Redactor(AcRedactor):
         if not found.regions or found.kind == BAD_READING:
             return replace(found, _finding=None)
         kind, owners = found.kind, found.outage_regions
-        is_told = found.quantity in _FLOWS or self.permissions.seen.issuperset(found.regions)
         element = (
             found.element
             if found.element == "load"
@@ -245,11 +244,20 @@ class Redactor(AcRedactor):
             ),
             element,
             found.quantity,
-            found.value if is_told else nan,
+            self._value(found),
             found.limit,
             owners,
             found.regions,
         )
+
+    def _value(self, found: LimitViolation) -> float:
+        """Lost load follows from units' limits, which no grant shows."""
+        permissions = self.permissions
+        if found.quantity == "lost_mw":
+            concerned = found.regions + found.outage_regions
+            return if_any(found.value, permissions.own.issuperset(concerned))
+        is_told = found.quantity in _FLOWS or permissions.seen.issuperset(found.regions)
+        return found.value if is_told else nan
 
     def _is_shown(self, found: LimitViolation | Condition) -> bool:
         """What names no region is everyone's, and so is a state with no AC solution."""
