@@ -1,5 +1,7 @@
 """What hangs instead of dying. `make faults` does the same to whole systems, and times it."""
 
+import os
+import socket
 import subprocess
 import sys
 from contextlib import closing, suppress
@@ -11,6 +13,7 @@ import sqlalchemy as sa
 from benchmarks.proxy import Proxy
 from seamwatch import BusLoad
 from seamwatch.errors import UnreachableError
+from seamwatch.wire import channels
 from seamwatch.wire.channels import STREAMS
 from seamwatch_services.cli import liveness
 from seamwatch_services.coordinator import service as coordinator
@@ -104,6 +107,22 @@ def test_a_stopped_process_hangs_and_a_running_one_does_not(monkeypatch):
         psutil.Process(process.pid).suspend()
         eventually(watched.hangs)
         process.kill()
+
+
+def test_a_process_that_takes_connections_but_never_answers_hangs(monkeypatch):
+    """As one does that is frozen without being stopped, such as by its cgroup or a dead disk."""
+    monkeypatch.setattr(liveness, "_SILENT_SECONDS", 1.5)
+    # gRPC must give up on the connection well before that, as it does within the real minute.
+    brief = [(k, 100 if k.endswith("backoff_ms") else v) for k, v in channels._CHANNEL_OPTIONS]
+    monkeypatch.setattr(channels, "_CHANNEL_OPTIONS", brief)
+    with socket.create_server(("127.0.0.1", 0)) as silent, socket.socket() as refusing:
+        refusing.bind(("127.0.0.1", 0))
+        frozen, refuses = (
+            liveness.Liveness(os.getpid(), f"127.0.0.1:{each.getsockname()[1]}", None)
+            for each in (silent, refusing)
+        )
+        eventually(lambda: refuses.hangs() or frozen.hangs(), 20)
+        assert (frozen.hangs(), refuses.hangs()) == (True, False)
 
 
 def test_grpc_retries_no_stream():

@@ -1,5 +1,6 @@
 """Telling a service that hangs from one that is only busy."""
 
+import socket
 import threading
 import time
 from contextlib import suppress
@@ -10,7 +11,7 @@ import psutil
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from seamwatch.errors import InputError
-from seamwatch.wire.channels import connect
+from seamwatch.wire.channels import connect, split_address
 from seamwatch.wire.tls import Credentials
 
 _STOPPED_SECONDS, _SILENT_SECONDS = 3.0, 60.0
@@ -48,8 +49,23 @@ class Liveness:
                 request = health_pb2.HealthCheckRequest()
                 health_pb2_grpc.HealthStub(channel).Check(request, timeout=_SILENT_SECONDS)
         except grpc.RpcError as error:
-            if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
+            if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED or _is_silent(address):
                 return
         except InputError:
             pass
         self._silent_seconds = 0.0
+
+
+def _is_silent(address: str) -> bool:
+    """gRPC says UNAVAILABLE both for a refusal and for a connection that nobody takes up.
+
+    The kernel accepts one for a frozen process too, but only a live one answers or hangs up.
+    """
+    host, port = split_address(address)
+    try:
+        with socket.create_connection((host.strip("[]"), port), _SILENT_SECONDS / 6) as link:
+            link.shutdown(socket.SHUT_WR)
+            link.recv(1)
+    except OSError as error:
+        return isinstance(error, TimeoutError)
+    return False
