@@ -1,5 +1,6 @@
 """Requests of readers who see only a part. Each check refuses one, or narrows it."""
 
+import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -91,7 +92,10 @@ def own_points(caller: RequestContext, request: Any) -> None:
 
 def known_timeline(caller: RequestContext, request: Any) -> None:
     if request.region and not caller.permissions.knows([request.region]):
-        raise RefusedError(f"{request.region} shares no history with {caller.reader.name}")
+        known = {each.casefold(): each for each in caller.permissions.known}
+        close = difflib.get_close_matches(request.region.casefold(), known, 1, cutoff=0.8)
+        hint = "".join(f"; perhaps {known[each]}" for each in close)
+        raise RefusedError(f"{request.region} shares no history with {caller.reader.name}{hint}")
     if request.branch:
         caller.redactor(0).grid.lookup.branches(request.branch)
 

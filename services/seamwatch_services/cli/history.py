@@ -1,6 +1,7 @@
 """Reading a running system's past."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -99,15 +100,11 @@ def history(
             if json:
                 print(to_json({"revisions": list(entries)}))
             else:
-                _timeline(
-                    page,
-                    list(islice(entries, top + 1 if top else None)),
-                    top,
-                    bool(branch or region),
-                )
-                _conflicts(page, client, region)
+                shown = list(islice(entries, top + 1 if top else None))
                 if branch or region:
-                    _show_withheld(page, client.grid())
+                    _timeline_of(page, shown, top, client.grid(), branch, region)
+                else:
+                    _timeline(page, shown, top, by_change=False)
 
 
 def _moment(text: str, reader: TimeReader) -> tuple[int, datetime | None]:
@@ -138,7 +135,8 @@ def _export(grid: Grid, path: Path, force: bool, json: bool) -> None:
     left_out = regions_withholding(grid, "statuses", "network", "flows")
     if left_out:
         terminal.note(
-            f"Left out, but for the ends of ties, as not all is shared: {', '.join(left_out)}."
+            f"Left out: {', '.join(left_out)}. A region is written only if it shares statuses, "
+            "network and flows. The far ends of ties are kept, with no load or generation."
         )
     if unlimited := [each for each in regions_withholding(grid, "offers") if each not in left_out]:
         terminal.note(
@@ -201,7 +199,27 @@ def _value(field: str, value: float | None) -> str:
     return _WORDS[field][bool(value)] if field in _WORDS else f"{value:,g}"
 
 
-def _timeline(page: Page, entries: list[Revision], top: int, by_change: bool) -> None:
+def _timeline_of(
+    page: Page, entries: list[Revision], top: int, grid: Grid, branch: str, region: str
+) -> None:
+    """A tie is seen through either of its regions, so both must withhold for it to be withheld."""
+    owners = {region}
+    if branch:
+        with suppress(InputError):  # only an earlier model had it
+            owners = set(grid.branch_regions(grid.lookup.branches(branch)[0]))
+    hidden = [data for data, regions in _withheld(grid).items() if owners <= set(regions)]
+    _timeline(page, entries, top, by_change=True, is_partial=bool(hidden))
+    for data in hidden:
+        whose = ", ".join(sorted(owners))
+        page.line(f"Not shown: the {WITHHELD_DATA[data]} of {whose}.", QUIET)
+    if conflicts := [each for each in grid.conflicts if region in each.regions]:
+        page.heading("Conflicts", str(len(conflicts)), WARNING)
+        FindingsView(page, Names(None)).conflicts(conflicts)
+
+
+def _timeline(
+    page: Page, entries: list[Revision], top: int, by_change: bool, is_partial: bool = False
+) -> None:
     """The log as stored, or its changes one by one in the order that they happened."""
     rows, names = [], Names(None)
     for entry in entries[: top or None]:
@@ -219,12 +237,6 @@ def _timeline(page: Page, entries: list[Revision], top: int, by_change: bool) ->
         ["happened", "what~", "revision>", "stored", "source"], (cells for _, cells in rows), 0
     )
     if not rows:
-        page.line("Nothing has been reported.", QUIET)
+        page.line(f"Nothing{' that is shared with you' * is_partial} has been reported.", QUIET)
     if top and len(entries) > top:
         page.line("and earlier ones (--top 0 shows all)", QUIET)
-
-
-def _conflicts(page: Page, client: Client, region: str) -> None:
-    if found := [c for c in client.grid().conflicts if region in c.regions] if region else []:
-        page.heading("Conflicts", str(len(found)), WARNING)
-        FindingsView(page, Names(None)).conflicts(found)
