@@ -1,5 +1,6 @@
 """The array types that the library passes around."""
 
+from collections.abc import Iterable
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -22,6 +23,12 @@ def indices(values: Any) -> Indices:
 def positions(flags: Flags) -> Indices:
     """Where the flags are set."""
     return indices(np.flatnonzero(flags))
+
+
+def among(names: Iterable[str], chosen: Iterable[str]) -> Flags:
+    """Which of the names are chosen."""
+    wanted = set(chosen)
+    return np.array([name in wanted for name in names], np.bool_)
 
 
 def totals(groups: Indices, values: Floats, count: int) -> Floats:

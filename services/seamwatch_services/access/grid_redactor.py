@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from seamwatch.arrays import Flags, positions
+from seamwatch.arrays import Flags, among, positions
 from seamwatch.errors import InputError
 from seamwatch.findings import WITHHELD, DataClass, Flows, Regions, Revision
 from seamwatch.findings.access import party_of
@@ -197,16 +197,16 @@ class GridRedactor:
         """The regions that it knows, with the buses at the far ends of their ties."""
         whole, permissions = self._model, self.permissions
         stated = whole.stated
-        known = _among(stated.buses.region, permissions.known)
+        known = among(stated.buses.region, permissions.known)
         # A breaker at the far end of a tie is not shown, but its effect is.
         inside = known[stated.branches.from_bus] & known[stated.branches.to_bus]
         closed = np.where(inside, stated.branches.closed, whole.branches.closed)
         part = around(replace(stated, branches=replace(stated.branches, closed=closed)), known)
-        part = equipped_at(part, _among(part.buses.region, permissions.known))
+        part = equipped_at(part, among(part.buses.region, permissions.known))
         rated = [
             permissions.has("network", self.branch_regions(b)) for b in part.other_ratings.branch
         ]
-        own = set(stated.buses.number[_among(stated.buses.region, permissions.own)].tolist())
+        own = set(stated.buses.number[among(stated.buses.region, permissions.own)].tolist())
         return Grid(
             name=whole.name,
             base_mva=whole.base_mva,
@@ -230,7 +230,7 @@ class GridRedactor:
         model, permissions = self._model, self.permissions
 
         def touching(regions: Iterable[str]) -> Flags:
-            buses = _among(model.buses.region, regions)
+            buses = among(model.buses.region, regions)
             return np.asarray(buses[model.branches.from_bus] | buses[model.branches.to_bus])
 
         rows = positions(touching(permissions.known))
@@ -276,10 +276,10 @@ class GridRedactor:
         if need == "listed":
             return np.ones(len(regions), np.bool_)
         if need != "placed":
-            return _among(regions, permissions.own if need == "own" else permissions.sharing(need))
+            return among(regions, permissions.own if need == "own" else permissions.sharing(need))
         # Or listing a tie to any bus would tell its name and place.
         dangling = {each.element for each in self._model.conflicts if each.kind == "dangling tie"}
-        placed, agreed = _among(regions, permissions.known), ~_among(part.branches.id, dangling)
+        placed, agreed = among(regions, permissions.known), ~among(part.branches.id, dangling)
         placed[part.branches.from_bus[agreed]] = placed[part.branches.to_bus[agreed]] = True
         return placed
 
@@ -303,11 +303,6 @@ class GridRedactor:
         ]
         parts = "; ".join([", ".join(sorted(self.permissions.own)), *shared])
         return f"Only what {self.permissions.name} may see: {parts}. The rest is blank or left out."
-
-
-def _among(names: Iterable[str], chosen: Iterable[str]) -> Flags:
-    wanted = set(chosen)
-    return np.array([name in wanted for name in names], np.bool_)
 
 
 def _blanked(values: Any, allowed: Flags, blank: Any) -> Any:

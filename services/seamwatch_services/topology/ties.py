@@ -11,12 +11,11 @@ from seamwatch.findings import Revision
 from seamwatch.grid.changes import BranchRating, BranchStatus, Change
 from seamwatch.grid.model import Conflict, Grid
 from seamwatch.regions.ownership import regions_of
+from seamwatch.regions.ties import differ
 from seamwatch_services.store.settings import BOTH_SIDES, TIE_KINDS, Latest, Setting
 from seamwatch_services.topology.models import Models
 
 REPORTS_DIFFER = "tie reports differ"
-
-_SAME_WITHIN = 1e-3
 
 
 def settings_of(revision: Revision, grid: Grid) -> list[Setting]:
@@ -77,7 +76,7 @@ def _rating_in_model(models: Models, region: str, kind: str, tie: str) -> float:
 
 def _disagreement(kind: str, values: dict[str, float]) -> list[str]:
     low, high = min(values.values()), max(values.values())
-    if high - low <= _SAME_WITHIN * high:
+    if not differ(low, high):
         return []
     if kind == "branch_closed":
         opener, closer = sorted(values, key=values.__getitem__)

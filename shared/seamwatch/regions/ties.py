@@ -95,12 +95,12 @@ def _reconcile(
         reactance[row], shift[row] = reactance[other], shift[other]
         _take_ac_data(columns, row, other, reverse)
     for what, values in (("reactances", reactance), ("phase shifts", shift)):
-        if not np.isnan(reactance[other]) and _differ(values[row], values[other]):
+        if not np.isnan(reactance[other]) and differ(values[row], values[other]):
             faults.append(f"{what} of {values[row]:g} and {values[other]:g}, and the first is used")
     for name in _RATINGS:
         given = [mw for mw in columns[name][[row, other]] if mw]
         columns[name][row] = min(given, default=0)
-        if given and _differ(given[0], given[-1]):
+        if given and differ(given[0], given[-1]):
             ratings = f"{name[7].upper()} ratings of {given[0]:g} and {given[1]:g} MW"
             faults.append(f"{ratings}, and the lower is used")
     if closed[row] != closed[other]:
@@ -117,7 +117,8 @@ def _take_ac_data(columns: dict[str, Any], row: int, other: int, reverse: bool) 
         columns[name][row] = columns[name][other] * across**power
 
 
-def _differ(a: float, b: float) -> bool:
+def differ(a: float, b: float) -> bool:
+    """Whether two sides' values for a tie disagree."""
     return abs(a - b) > _SAME_WITHIN * max(abs(a), abs(b))
 
 

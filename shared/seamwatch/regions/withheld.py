@@ -1,12 +1,11 @@
 """What a reader's view of the grid lacks. Its tables hold placeholders there, and it says so."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from seamwatch.arrays import Flags
+from seamwatch.arrays import Flags, among
 from seamwatch.grid.model import Grid
 from seamwatch.grid.omissions import Omission
 from seamwatch.grid.tables import BUS_TOTALS
@@ -35,7 +34,7 @@ def regions_withholding(grid: Grid, *classes: str) -> list[str]:
 
 def has_withheld_status(grid: Grid) -> Flags:
     """By branch. A tie's status is known through either end."""
-    hidden = _among(grid.buses.region, regions_withholding(grid, "statuses"))
+    hidden = among(grid.buses.region, regions_withholding(grid, "statuses"))
     return np.asarray(hidden[grid.branches.from_bus] & hidden[grid.branches.to_bus])
 
 
@@ -43,11 +42,7 @@ def without_withheld(grid: Grid) -> Grid:
     """Without the regions that a case file would misstate, but for the far ends of their ties."""
     if not (hidden := regions_withholding(grid, "statuses", "network", "flows")):
         return grid
-    part = around(grid.stated, ~_among(grid.stated.buses.region, hidden))
-    is_shown = ~_among(part.buses.region, hidden)
+    part = around(grid.stated, ~among(grid.stated.buses.region, hidden))
+    is_shown = ~among(part.buses.region, hidden)
     sums: dict[str, Any] = {name: getattr(part.buses, name) * is_shown for name in BUS_TOTALS}
     return replace(equipped_at(part, is_shown), buses=replace(part.buses, **sums)).switched()
-
-
-def _among(names: Iterable[str], chosen: list[str]) -> Flags:
-    return np.array([name in chosen for name in names], np.bool_)
