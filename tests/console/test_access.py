@@ -18,7 +18,7 @@ from seamwatch_services.console import login
 from seamwatch_services.console.service import require_safe, serving_console
 from seamwatch_services.runtime.settings import LoginSettings, Settings, WebSettings
 from tests.support.certificates import Certificates
-from tests.support.system import complete, refusal
+from tests.support.system import complete, eventually, refusal
 
 OWN = {"x-seamwatch": "1"}
 GROUPS = {
@@ -246,3 +246,27 @@ def test_it_serves_https(system, tmp_path):
             assert web.get(
                 f"https://{address}", extensions={"sni_hostname": SERVICE_NAME}
             ).is_success
+
+
+def test_its_https_certificate_is_replaced_without_a_restart(system, tmp_path, monkeypatch):
+    monkeypatch.setattr("seamwatch_services.console.service._REREAD_SECONDS", 0.05)
+    certs = Certificates(tmp_path, [])
+    folder = certs["console"]
+    trust = ssl.create_default_context(cafile=folder / "ca.crt")
+
+    def is_served():
+        host, port = address.split(":")
+        with (
+            socket.create_connection((host, int(port))) as plain,
+            trust.wrap_socket(plain, server_hostname=SERVICE_NAME) as link,
+        ):
+            return link.getpeercert(True) == ssl.PEM_cert_to_DER_cert(expected)
+
+    settings = Settings(system.addresses, web=WebSettings(https=folder))
+    with serving_console("127.0.0.1:0", settings) as address:
+        expected = first = (folder / "tls.crt").read_text()
+        assert is_served()
+        certs.issue("service", "console")
+        expected = (folder / "tls.crt").read_text()
+        assert expected != first
+        eventually(is_served)
