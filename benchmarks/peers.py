@@ -73,20 +73,30 @@ def lightsim2grid_n1(grid: Grid) -> tuple[float, Violations]:
     return seconds, _violations(grid, base[back], after[:, back], order[meshed])
 
 
-def dense_factors(grid: Grid) -> tuple[Floats, Floats]:
-    """Flows and outage factors by pandapower's `makePTDF` and `makeLODF`, an outage to a row."""
+def pandapower_factors(grid: Grid) -> tuple[Floats, Floats]:
+    """The whole PTDF and LODF, by pandapower's `makePTDF` and `makeLODF`."""
     from pandapower.pypower.makeLODF import makeLODF
     from pandapower.pypower.makePTDF import makePTDF
 
+    bus, branch = _pandapower_tables(grid)
+    ptdf = makePTDF(grid.base_mva, bus, branch, using_sparse_solver=True)
+    with np.errstate(all="ignore"):
+        return ptdf, makeLODF(branch, ptdf)
+
+
+def _pandapower_tables(grid: Grid) -> tuple[Floats, Floats]:
     tables, branches = balanced_tables(grid), grid.branches
     bus, branch = tables["bus"], np.pad(tables["branch"], ((0, 0), (0, 14)))
     bus[:, 0], branch[:, 0], branch[:, 1] = np.arange(len(bus)), branches.from_bus, branches.to_bus
-    ptdf = makePTDF(grid.base_mva, bus, branch, using_sparse_solver=True)
+    return bus, branch
+
+
+def dense_factors(grid: Grid) -> tuple[Floats, Floats]:
+    """Flows and outage factors by pandapower, an outage to a row."""
+    (ptdf, lodf), branches, count = pandapower_factors(grid), grid.branches, len(grid.buses)
     shifted = grid.base_mva * np.radians(branches.shift_degrees) / branches.reactance_pu
-    injection = balance(grid).injection_mw + np.bincount(branches.from_bus, shifted, len(bus))
-    flow = ptdf @ (injection - np.bincount(branches.to_bus, shifted, len(bus))) - shifted
-    with np.errstate(all="ignore"):
-        return flow, makeLODF(branch, ptdf).T
+    injection = balance(grid).injection_mw + np.bincount(branches.from_bus, shifted, count)
+    return ptdf @ (injection - np.bincount(branches.to_bus, shifted, count)) - shifted, lodf.T
 
 
 def pandapower_n1(grid: Grid) -> tuple[float, Violations]:

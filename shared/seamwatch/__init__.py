@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     )
     from seamwatch.grid.measurements import Measurements
     from seamwatch.grid.model import Grid
+    from seamwatch.powerflow.distribution_factors import Factors, lodf, ptdf
 
 _HOMES = {
     "ac.flow": ["power_flow"],
@@ -72,6 +73,7 @@ _HOMES = {
     "formats.graph": ["to_networkx"],
     "grid.measurements": ["Measurements"],
     "grid.model": ["Grid"],
+    "powerflow.distribution_factors": ["Factors", "lodf", "ptdf"],
 }
 
 __all__ = [
@@ -85,6 +87,7 @@ __all__ = [
     "DcLineSchedule",
     "DcLineStatus",
     "Estimator",
+    "Factors",
     "Goal",
     "Grid",
     "InputError",
@@ -101,7 +104,9 @@ __all__ = [
     "cascades",
     "corrective_action",
     "estimate_state",
+    "lodf",
     "power_flow",
+    "ptdf",
     "read_case",
     "read_measurements",
     "to_json",

@@ -13,6 +13,7 @@ from seamwatch.contingency.double import PairOptions, double_outages
 from seamwatch.contingency.reach import reach
 from seamwatch.contingency.screen import Priority
 from seamwatch.contingency.single import single_outages
+from seamwatch.contingency.triple import triple_outages
 from seamwatch.cutsets.monitor import saturation
 from seamwatch.errors import SeamwatchError, UnsolvableError
 from seamwatch.executor import Executor, Threads
@@ -107,6 +108,7 @@ ANALYSES: dict[str, Callable[[Grid, PartContext], Any]] = {
     "contingencies": lambda grid, how: contingencies(solvable(grid), executor=how.executor),
     "ac_n1": _in_ac,
     "reach": _reaches,
+    "n3": lambda grid, how: triple_outages(grid, how.pairs, executor=how.executor),
 }
 
 
@@ -117,15 +119,19 @@ def run_part(part: str, grid: Grid, context: PartContext) -> tuple[Any, float]:
 
 
 def assess(
-    grid: Grid, only: Iterable[Part] | None = None, *, executor: Executor | None = None
+    grid: Grid,
+    only: Iterable[Part] | None = None,
+    *,
+    n3: bool = False,
+    executor: Executor | None = None,
 ) -> Assessment:
     """Every part, or `only` some of "connectivity", "cutsets", "n1", "n2", "cascades",
-    "contingencies" and "ac_n1".
+    "contingencies" and "ac_n1". `n3` adds every pair given each of the ten worst single outages.
 
     A part that needs flows where there are none is left out, with the reason in `missing`.
     """
     *_, whole = assess_in_parts(grid, only, executor=executor)
-    return whole
+    return with_part("n3", grid, PartContext(executor or Threads(), known=whole)) if n3 else whole
 
 
 def assess_in_parts(
@@ -142,14 +148,20 @@ def assess_in_parts(
     context = replace(context, ac=ac or context.ac, priority=Priority(on_progress=on_progress))
     yield (found := Assessment(CaseSize.of(grid)))
     for part in wanted:
-        try:
-            result, seconds = run_part(part, grid, replace(context, known=found))
-            found = replace(found, **{part: result}, seconds={**found.seconds, part: seconds})
-            if part == "cascades" and found.cutsets:
-                found = replace(found, cutsets=with_cascade_losses(found.cutsets, result))
-        except UnsolvableError as error:
-            found = replace(found, missing={**found.missing, part: str(error)})
-        yield found
+        yield (found := with_part(part, grid, replace(context, known=found)))
+
+
+def with_part(part: str, grid: Grid, context: PartContext) -> Assessment:
+    """What is `known`, with one more part or the reason why it is missing."""
+    found = context.known
+    try:
+        result, seconds = run_part(part, grid, context)
+    except UnsolvableError as error:
+        return replace(found, missing={**found.missing, part: str(error)})
+    found = replace(found, **{part: result}, seconds={**found.seconds, part: seconds})
+    if part == "cascades" and found.cutsets:
+        return replace(found, cutsets=with_cascade_losses(found.cutsets, result))
+    return found
 
 
 def parts_of(only: Iterable[Part] | None) -> list[Part]:

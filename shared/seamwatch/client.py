@@ -322,9 +322,12 @@ class Client:
         request = coordinator_pb2.AcknowledgeAlarmRequest(id=alarm, source=self._source)
         self._consult(self._coordinator.AcknowledgeAlarm, request)
 
-    def what_if(self, *changes: Change) -> Assessment:
-        """The whole assessment of the latest state with these changes. Nothing is stored."""
-        request = coordinator_pb2.WhatIfRequest(supposed=encode_changes(changes))
+    def what_if(self, *changes: Change, n3: bool = False) -> Assessment:
+        """The whole assessment of the latest state with these changes. Nothing is stored.
+
+        `n3` adds every pair given each of the ten worst single outages.
+        """
+        request = coordinator_pb2.WhatIfRequest(supposed=encode_changes(changes), n3=n3)
         response = self._consult(self._coordinator.WhatIf, request)
         assessment: Assessment = decode(response.assessment, Assessment)
         return assessment

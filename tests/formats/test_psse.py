@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from seamwatch import InputError, assess, read_case
-from seamwatch.contingency.screen import Screen
+from seamwatch.contingency.screen import new_screen
 from seamwatch.contingency.single_kernel import find_violations
 from seamwatch.powerflow.flows import flows
 from seamwatch.powerflow.mesh import factored_mesh
@@ -143,9 +143,7 @@ def test_distribution_factors_agree_with_psses(case):
     grid = replace(grid, branches=replace(grid.branches, reactance_pu=untapped))
     mesh, rows = factored_mesh(grid)
     every = np.arange(len(rows), dtype=np.int32)
-    found = find_violations(
-        Screen(mesh, np.ones(len(rows)), np.full(len(rows), -1.0), every), every
-    )
+    found = find_violations(new_screen(mesh, np.ones(len(rows)), np.full(len(rows), -1.0)), every)
     ours = {(rows[r["branch"]], rows[r["outage"]]): abs(r["lodf"]) for r in found}
 
     header, *table = csv.reader(path.with_name(f"{case} LODF PSSe.csv").open())

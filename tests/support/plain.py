@@ -144,3 +144,21 @@ def dangers(grid):
         lost = balance(after).unserved_mw.sum() - balance(grid).unserved_mw.sum()
         found |= {(name, "load"): lost} if lost > TOLERANCE else {}
     return found
+
+
+def dense_pairs(grid):
+    """The dangerous pairs' rows, from a dense inverse, for grids too large to solve each pair."""
+    flow, bound = flows(grid), grid.emergency_limit_mw + TOLERANCE
+    matrix, branches = flow_map(grid)[0], grid.branches
+    moved = matrix[:, branches.from_bus] - matrix[:, branches.to_bus]
+    over, found = {}, []
+    for rows in (*zip(meshed_rows(grid)), *itertools.combinations(meshed_rows(grid), 2)):
+        left = np.eye(len(rows)) - moved[np.ix_(rows, rows)]
+        if abs(np.linalg.det(left)) > 1e-11 * np.abs(left).max():
+            is_over = np.abs(flow + moved[:, rows] @ np.linalg.solve(left, flow[[*rows]])) > bound
+            is_over[[*rows]] = False
+            if len(rows) == 1:
+                over[rows[0]] = is_over | (np.abs(flow) > bound)
+            elif (is_over & ~over[rows[0]] & ~over[rows[1]]).any():
+                found.append(rows)
+    return found

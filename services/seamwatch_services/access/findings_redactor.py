@@ -28,6 +28,7 @@ from seamwatch.findings import (
     Island,
     MinimumCut,
     Overload,
+    PairsAfterOutage,
     Progress,
     Reaches,
     RegionPairs,
@@ -36,6 +37,7 @@ from seamwatch.findings import (
     SingleOutages,
     SpecialAsset,
     Stage,
+    TripleOutages,
     Violation,
 )
 from seamwatch.grid.model import TOLERANCE_MW
@@ -108,6 +110,16 @@ class FindingsRedactor(GridRedactor):
             ranked_branches=(),
             pruning_rounds=(),
             worsened=self._listed_pairs(found.worsened),
+        )
+
+    def n3(self, found: TripleOutages) -> TripleOutages:
+        return TripleOutages(
+            tuple(
+                PairsAfterOutage(
+                    self.branch(e.outage), e.outage_regions, self.n2(e.n2, e.region_pairs)
+                )
+                for e in found.given
+            )
         )
 
     def cascades(self, found: Cascades) -> Cascades:

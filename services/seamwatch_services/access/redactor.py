@@ -48,6 +48,7 @@ class Redactor(AcRedactor):
         redactors["n2"] = partial(self.n2, by_region=found.region_pairs)
         return Assessment(
             **{part: once(getattr(found, part), redact) for part, redact in redactors.items()},
+            n3=found.n3 and self.n3(found.n3),
             case=found.case,
             seconds=found.seconds,
             arrived_seconds=found.arrived_seconds,

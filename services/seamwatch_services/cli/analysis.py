@@ -58,6 +58,7 @@ def analyze(
     only: Annotated[
         str, typer.Option(metavar="PARTS", help="Some of the parts, separated by commas.")
     ] = ",".join(get_args(Part)),
+    n3: options.N3 = False,
     region: options.Region = None,
     no_reactive_limits: options.NoReactiveLimits = False,
     verify_ac: Annotated[
@@ -82,10 +83,10 @@ def analyze(
     asked: list[Any] = [part.strip().lower() for part in only.split(",")]
     for part in asked:
         require_choice("part", part, Part)
-    require_new([csv / name for name in csv_report.FILES] if csv else [], force)
-    require_new([html] if html else [], force)
-    if html and (html.is_dir() or not html.parent.is_dir()):
-        raise InputError(f"{html} must name a file in a folder that exists")
+    require_new(
+        [csv / name for name in (*csv_report.FILES, *["n3.csv"] * n3)] if csv else [], force
+    )
+    _require_new_files([html], force)
     started = time.perf_counter()
     grid = chosen.read(case)
     seconds = {"read": time.perf_counter() - started}
@@ -109,6 +110,9 @@ def analyze(
             pairs = replace(pairs, each_page=lambda found: sheet.add(csv_report.pair_rows(found)))
         view = AssessmentView(top, lambda _: grid, region) if page else None
         found = _assess(grid, asked, pairs, ac, executor, region, view)
+        found = _with_n3(grid, found, pairs, executor, region) if n3 else found
+        if view:
+            view.conclude(found)
         more = _elsewhere(grid, found, pairs, executor, region, page) if region else {}
     if verify_ac:
         more["ac"] = _verify(grid, found, page, seconds)
@@ -118,6 +122,13 @@ def analyze(
         _write_page(grid, found, html)
     if json:
         print(to_json(replace(found, seconds={**seconds, **found.seconds}), **more))
+
+
+def _require_new_files(paths: list[Path | None], force: bool) -> None:
+    for path in filter(None, paths):
+        require_new([path], force)
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path} must name a file in a folder that exists")
 
 
 def _write_page(grid: Grid, found: Assessment, path: Path) -> None:
@@ -165,9 +176,17 @@ def _assess(
             found = for_region(next(parts), region) if region else next(parts)
         if view:
             view.show(found)
-    if view:
-        view.conclude(found)
     return found
+
+
+def _with_n3(
+    grid: Grid, found: Assessment, pairs: "PairOptions", executor: Executor, region: str | None
+) -> Assessment:
+    from seamwatch.assessment import PartContext, with_part
+
+    with terminal.working("N-3"):
+        found = with_part("n3", grid, PartContext(executor, pairs, known=found))
+    return for_region(found, region) if region else found
 
 
 def _elsewhere(

@@ -60,6 +60,10 @@ class AssessmentView:
         self._last = found
 
     def conclude(self, found: Assessment) -> None:
+        if found.n3:
+            self._view.n3(found.n3, _timing(found, "n3"))
+        elif "n3" in found.missing:
+            self._page.heading("N-3", f"NOT CHECKED: {found.missing['n3']}", DANGER)
         self._view.violations(found.last_known)
         self._view.verdict(found.verdict)
         if found.parts and not found.supposed:

@@ -14,10 +14,12 @@ from seamwatch.findings import (
     LimitViolation,
     MinimumCut,
     Overload,
+    PairsAfterOutage,
     SaturatedCutset,
     SecurityVerdict,
     SingleOutages,
     SpecialAsset,
+    TripleOutages,
     Violation,
 )
 from seamwatch.findings.evidence import equipment_of, sources_of, witnesses
@@ -239,6 +241,25 @@ class FindingsView:
             for n, r in enumerate(found.pruning_rounds)
         ]
         self._page.table(["round>", "pairs left>", "exposures left>"], rounds, 0)
+
+    def n3(self, found: TripleOutages, timing: str) -> None:
+        count = sum(each.n2.pair_count for each in found.given)
+        verdict = f"{counted(count, 'dangerous pair')} after the worst single outages"
+        if not found.given:
+            verdict = "NOT CHECKED: no single outage loads a rated branch"
+        self._page.heading("N-3", verdict, "" if found.given else WARNING, timing)
+
+        def row(each: PairsAfterOutage) -> list[str]:
+            n2 = each.n2
+            worst = (
+                [" with ".join(n2.pairs[0].outages), *self._loading(n2.pairs[0])]
+                if n2.pairs
+                else []
+            )
+            return [each.outage, f"{n2.pair_count:,}", f"{n2.islanding_pair_count:,}", *worst[:5]]
+
+        columns = ["after", "pairs>", "islanding>", "the worst~", "overloads", *LOADING[:3]]
+        self._page.table(columns, map(row, found.given), len(found.given))
 
     def verdict(self, found: SecurityVerdict) -> None:
         self._page.heading("Verdict", found.headline, STYLES[found.severity])

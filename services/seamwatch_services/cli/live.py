@@ -77,6 +77,7 @@ def what_if(
     recommended: Annotated[
         bool, typer.Option("--recommended", help="Suppose the action now advised.")
     ] = False,
+    n3: options.N3 = False,
     region: options.Region = None,
     top: options.Top = 5,
     json: options.Json = False,
@@ -91,8 +92,10 @@ def what_if(
         *(BranchStatus(branch, closed=False) for branch in branches or ()),
         *(UnitStatus(unit, online=False) for unit in unit_out or ()),
     ]
-    if not (changes or recommended):
-        raise InputError("name a branch, or give --unit-out, --set, --action or --recommended")
+    if not (changes or recommended or n3):
+        raise InputError(
+            "name a branch, or give --unit-out, --set, --action, --recommended or --n3"
+        )
     with Client(
         topology=topology, coordinator=coordinator, timeout_seconds=_PATIENCE, tls=tls
     ) as client:
@@ -101,7 +104,7 @@ def what_if(
             branches_of(grid, region)
         with terminal.working("Assessing"):
             advised = _advised(client) if recommended else []
-            found = client.what_if(*grid.resolve([*advised, *changes]))
+            found = client.what_if(*grid.resolve([*advised, *changes]), n3=n3)
     printer(json, top, lambda _: grid, region)(found)
 
 

@@ -50,6 +50,10 @@ TreeFile = Annotated[
         "--tree", metavar="FILE", help="From `train`, or `baseline` for the published one."
     ),
 ]
+N3 = Annotated[
+    bool,
+    typer.Option("--n3", help="Also check every pair, given each of the ten worst single outages."),
+]
 RAY_HELP = "The Ray cluster to shard on, or `local` for a private one."
 STORE_HELP = "The SQLite file or PostgreSQL URL that keeps the history."
 Store = Annotated[str, typer.Option(metavar="FILE|URL", envvar="SEAMWATCH_STORE", help=STORE_HELP)]

@@ -7,6 +7,7 @@ from typing import Any
 
 from seamwatch.errors import SeamwatchError, UnreachableError
 from seamwatch.findings import PARTS, Action, Assessment, Goal, Method
+from seamwatch.findings.parts import STUDIES
 from seamwatch.grid.changes import Change
 from seamwatch.v1 import optimizer_pb2, optimizer_pb2_grpc, part_pb2, part_pb2_grpc
 from seamwatch.wire.assessments import decode_for_relay, merged
@@ -95,7 +96,7 @@ class Peers(ExitStack):
         return f"the {noun} at {self._settings.addresses[service]}"
 
     def ask(self, part: str, question: Question) -> PartCall:
-        service = PARTS[part].service
+        service = (PARTS | STUDIES)[part].service
         if part == "action":
             return PartCall(part, self.name(service), self._solves(question))
         request = part_pb2.AssessPartRequest(

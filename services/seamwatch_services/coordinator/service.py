@@ -22,7 +22,7 @@ from seamwatch_services.coordinator.part_loop import PartLoop
 from seamwatch_services.coordinator.peers import Peers
 from seamwatch_services.coordinator.publisher import Publisher
 from seamwatch_services.coordinator.results import PartResult
-from seamwatch_services.coordinator.what_if import assess_aside, with_difference
+from seamwatch_services.coordinator.what_if import assess_aside, with_difference, with_n3
 from seamwatch_services.runtime.grids import GridSource
 from seamwatch_services.runtime.server import Service, cancellation
 from seamwatch_services.runtime.settings import Settings
@@ -99,10 +99,11 @@ class Coordinator(coordinator_pb2_grpc.CoordinatorServiceServicer):
     def WhatIf(
         self, request: coordinator_pb2.WhatIfRequest, context: grpc.ServicerContext
     ) -> coordinator_pb2.WhatIfResponse:
-        if not request.supposed:
+        if not (request.supposed or request.n3):
             raise InputError("a what-if needs at least one change")
         limits.require_within(len(request.supposed), limits.BATCH_CHANGES, "changes in a batch")
-        found = self._aside(0, [decode(each, Change) for each in request.supposed], context)
+        supposed = [decode(each, Change) for each in request.supposed]
+        found = self._aside(0, supposed, context, request.n3)
         return coordinator_pb2.WhatIfResponse(assessment=encode_assessment(found))
 
     def ListAssessments(
@@ -126,7 +127,11 @@ class Coordinator(coordinator_pb2_grpc.CoordinatorServiceServicer):
         return coordinator_pb2.AcknowledgeAlarmResponse()
 
     def _aside(
-        self, revision: int, supposed: Sequence[Change], context: grpc.ServicerContext
+        self,
+        revision: int,
+        supposed: Sequence[Change],
+        context: grpc.ServicerContext,
+        n3: bool = False,
     ) -> Assessment:
         """They take their cores from the live assessment, so only a few run at once."""
         if not self._places.acquire(blocking=False):
@@ -134,6 +139,8 @@ class Coordinator(coordinator_pb2_grpc.CoordinatorServiceServicer):
         try:
             ended = cancellation(context)
             found = assess_aside(self._peers, revision, supposed, ended)
+            if n3:
+                found = with_n3(self._peers, found, ended)
             if not supposed:
                 return found
             return with_difference(self._peers, found, self._publisher.current, ended)

@@ -12,6 +12,7 @@ from seamwatch.errors import CancelledError, NoCaseError, NotFoundError
 from seamwatch.findings import Assessment, Part, Revision, compare
 from seamwatch.grid.changes import Change
 from seamwatch.v1 import topology_pb2, topology_pb2_grpc
+from seamwatch.wire.assessments import merged
 from seamwatch.wire.messages import decode
 from seamwatch.wire.status import calling
 from seamwatch_services.coordinator.follower import State
@@ -55,6 +56,13 @@ def with_difference(
     for result in run_parts(peers, get_args(Part), question, ended):
         results.record(result)
     return replace(found, difference=compare(results.assessment(), found))
+
+
+def with_n3(peers: Peers, found: Assessment, ended: threading.Event) -> Assessment:
+    assert found.revision
+    question = Question(State.first(found.revision), found.supposed)
+    (result,) = run_parts(peers, ["n3"], question, ended)
+    return merged(found, result.found)
 
 
 def _is_wholly_of(found: Assessment, revision: int) -> bool:

@@ -16,6 +16,7 @@ from seamwatch.contingency.screen import Priority
 from seamwatch.contingency.stress import with_limits_lowered, with_voltages_narrowed
 from seamwatch.errors import InputError
 from seamwatch.findings import PARTS, Assessment, CaseSize, Progress, RegionPairs
+from seamwatch.findings.parts import STUDIES
 from seamwatch.grid.changes import Change
 from seamwatch.grid.model import Grid
 from seamwatch.memo import memoized
@@ -35,7 +36,7 @@ _PROGRESS_SECONDS = 0.25
 
 class PartServer(part_pb2_grpc.PartServiceServicer):
     def __init__(self, service: str, grid_at: GridAt, context_for: ContextFor) -> None:
-        self._parts = [name for name, part in PARTS.items() if part.service == service]
+        self._parts = [name for name, part in (PARTS | STUDIES).items() if part.service == service]
         self._grid_at, self._context_for = grid_at, context_for
 
     @property

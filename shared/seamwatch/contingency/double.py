@@ -10,7 +10,7 @@ import numpy as np
 
 from seamwatch.arrays import Flags, Indices, Integers, Records, indices
 from seamwatch.contingency.bounds import prune_by_bounds
-from seamwatch.contingency.exposure_kernel import list_exposures
+from seamwatch.contingency.exposure_kernel import far_partners, list_exposures
 from seamwatch.contingency.islanding_pairs import count_pairs_within, series_groups
 from seamwatch.contingency.pair_collector import PairCollector
 from seamwatch.contingency.pair_kernel import find_pairs
@@ -20,9 +20,11 @@ from seamwatch.contingency.screen import (
     Priority,
     Screen,
     monitoring,
+    only,
     regions_in,
     shards_by_region,
 )
+from seamwatch.contingency.triggers_kernel import triggers_of
 from seamwatch.contingency.worsened_pairs import WorsenedPairs
 from seamwatch.errors import InputError
 from seamwatch.executor import Executor, Threads, in_order
@@ -91,9 +93,9 @@ def double_outages(
 
     with PairCollector(grid, options.least_loading, options.involving) as collector:
         if options.method == "bounds":
-            is_over = worsened.is_overloaded[screen.monitored]
             within, over = (
-                screen._replace(monitored=screen.monitored[f]) for f in (~is_over, is_over)
+                only(screen, ~worsened.is_overloaded),
+                only(screen, worsened.is_overloaded),
             )
             for records in prune_by_bounds(within, groups, rounds):
                 collector.add(_of_real_outages(records, is_real))
@@ -142,7 +144,10 @@ def _by_lists(
     screen: Screen, groups: Integers, shards: list[Indices], executor: Executor, zones: Indices
 ) -> _Shards:
     terms = groups.astype(np.float64), LIST_LENGTH
-    entries = np.concatenate(in_order(executor, list_exposures, [screen, terms], shards))
+    found = in_order(executor, list_exposures, [screen, terms, far_partners(screen)], shards)
+    entries, largest = np.concatenate([each for each, _ in found]), np.empty(len(groups))
+    largest[np.concatenate(shards)] = np.concatenate([each for _, each in found])
     entries = entries[np.argsort(entries["list"], kind="stable")]
     start = indices(np.searchsorted(entries["list"], np.arange(2 * len(groups) + 1)))
-    return executor.run(find_pairs, [screen, terms, (start, entries), zones], shards)
+    lists = start, entries, triggers_of(screen, start, entries, LIST_LENGTH, largest)
+    return executor.run(find_pairs, [screen, terms, lists, zones], shards)

@@ -1,8 +1,9 @@
 """N-2, pass one: for each outage, the branches whose headroom its own term can use up.
 
 An outage b has two lists, 2b for positive g[b] and 2b + 1 for negative. Its column gives g[b] for
-every partner, so the extremes are known, and a list needs only the branches whose term passes
-`HALF` at that extreme. It holds them all, largest share first, unless it is at its cap.
+each partner nearby and a bound for the others, so the extremes are known. A list needs only the
+branches whose term passes `HALF` at that extreme. It holds them all, largest share first, unless it
+is at its cap.
 """
 
 from typing import NamedTuple
@@ -20,8 +21,10 @@ from seamwatch.contingency.pair_terms import (
     rerouted,
 )
 from seamwatch.contingency.screen import Screen
-from seamwatch.powerflow.columns_kernel import Block, branch_lodf, new_block, solve_outages
-from seamwatch.powerflow.lanes import WIDTH, Lanes, exceeding, lane, maximum, minimum
+from seamwatch.powerflow.columns_kernel import branch_lodf, gather
+from seamwatch.powerflow.lanes import WIDTH, Lanes, exceeding, lane, magnitude, maximum, minimum
+from seamwatch.powerflow.nearby_kernel import Nearby, begin, new_nearby, solve_nearby
+from seamwatch.powerflow.subtrees_kernel import allowed_ranges
 
 ENTRY = np.dtype([("list", "i4"), ("branch", "i4"), ("lodf", "f8"), ("headroom_share", "f8")])
 """`lodf` is d[branch, b], and `headroom_share` is the part of the headroom taken per MW of g[b]."""
@@ -29,35 +32,70 @@ ENTRY = np.dtype([("list", "i4"), ("branch", "i4"), ("lodf", "f8"), ("headroom_s
 _SLACK = 1.001
 """Pass two computes g from the partner's column, and may round it differently."""
 
+_FAR_SHARE, _FAR_MW, _FAR_PRODUCT = 0.25, 5.0, 0.1
+"""A partner a is far from b if it moves at most this share of b's flow, and these MW, onto b, and
+d[a,b]·d[b,a] is at most this. They affect speed, and never the result."""
+
+
+class Partners(NamedTuple):
+    """Ranges by subtree for each of those tests, and each outage's `scale` in the second."""
+
+    by_flow: Floats
+    by_product: Floats
+    scale: Floats
+
 
 class _Lists(NamedTuple):
     entries: Records
     length: Indices
+    largest_mw: Floats
 
 
-def list_exposures(screen: Screen, terms: tuple[Floats, int], outages: Indices) -> Records:
-    """The entries of these outages' lists, list after list."""
-    pairs = PairScreen(screen, *terms)
+def far_partners(screen: Screen) -> Partners:
+    """The ranges within which a subtree has only far partners."""
+    mesh = screen.mesh
+    with np.errstate(divide="ignore"):
+        by_flow = allowed_ranges(mesh, 1 / np.abs(mesh.transfer_per_mw * screen.flow_mw))
+        by_product = allowed_ranges(mesh, np.abs(mesh.transfer_per_mw * mesh.susceptance) ** -0.5)
+    scale = np.abs(mesh.susceptance / mesh.transfer_per_mw / _FAR_PRODUCT) ** 0.5
+    return Partners(by_flow, by_product, scale)
+
+
+def list_exposures(
+    screen: Screen, terms: tuple[Floats, int], partners: Partners, outages: Indices
+) -> tuple[Records, Floats]:
+    """The entries of these outages' lists, list after list, and a bound on each one's g."""
+    pairs = read_only(PairScreen(screen, *terms))
     shape = (2 * len(outages), pairs.list_length)
-    lists = _Lists(np.empty(shape, ENTRY), np.zeros(shape[0], np.int32))
-    block, scratch = new_block(pairs.screen.mesh), np.empty((1, WIDTH))
-    _fill(read_only(pairs), read_only(indices(outages)), block, scratch, lists)
+    lists = _Lists(np.empty(shape, ENTRY), np.zeros(shape[0], np.int32), np.empty(len(outages)))
+    work = new_nearby(screen.mesh), np.empty((1, WIDTH))
+    _fill(pairs, read_only(partners), read_only(indices(outages)), *work, lists)
     entries = lists.entries[np.arange(pairs.list_length) < lists.length[:, None]]
     entries["list"] = (2 * outages[:, None] + [0, 1]).ravel().repeat(lists.length)
-    return entries
+    return entries, lists.largest_mw
 
 
 @kernel
 def _fill(
-    pairs: PairScreen, outages: Indices, block: Block, scratch: Floats, lists: _Lists
+    pairs: PairScreen,
+    partners: Partners,
+    outages: Indices,
+    nearby: Nearby,
+    scratch: Floats,
+    lists: _Lists,
 ) -> None:
     screen = pairs.screen
     for first in range(0, len(outages), WIDTH):
         chosen = outages[first : first + WIDTH]
-        solve_outages(screen.mesh, chosen, block)
-        most, least = _extremes(pairs, block, chosen, scratch)
-        for branch in screen.monitored:
-            lodf, flow = branch_lodf(screen.mesh, block, branch), screen.flow_mw[branch]
+        begin(screen.mesh, chosen, nearby)
+        most, least = _extremes(pairs, partners, nearby, chosen, scratch)
+        largest = maximum(most, magnitude(least))
+        for position in range(len(chosen)):
+            lists.largest_mw[first + position] = lane(largest, position)
+        most, least = most / HALF, least / HALF
+        listed = solve_nearby(screen.mesh, nearby, largest / HALF, screen.ranges)
+        for branch in nearby.branches[listed:]:
+            lodf, flow = branch_lodf(screen.mesh, nearby.block, branch), screen.flow_mw[branch]
             rising = exceeding(lodf * most + flow, screen.bound_mw[branch])
             falling = exceeding(lodf * least + flow, screen.bound_mw[branch])
             for position in range(len(chosen) if rising | falling else 0):
@@ -69,15 +107,19 @@ def _fill(
 
 @step
 def _extremes(
-    pairs: PairScreen, block: Block, chosen: Indices, scratch: Floats
+    pairs: PairScreen, partners: Partners, nearby: Nearby, chosen: Indices, scratch: Floats
 ) -> tuple[Lanes, Lanes]:
-    """The largest and smallest g over all partners, scaled so that passing `HALF` overloads."""
-    outages = gather_outages(pairs, chosen, scratch)
-    most = least = minimum(0.0, 0.0)
-    for other in range(len(pairs.group)):
-        g, _ = rerouted(pairs, block, outages, other)
+    """Bounds on the largest and smallest g over all partners."""
+    mesh, outages = pairs.screen.mesh, gather_outages(pairs, chosen, scratch)
+    moved = magnitude(outages.flow_mw) * _FAR_SHARE + _FAR_MW
+    most = maximum(outages.flow_mw + moved, 0.0) / (1 - _FAR_PRODUCT)
+    least = minimum(outages.flow_mw - moved, 0.0) / (1 - _FAR_PRODUCT)
+    solve_nearby(mesh, nearby, gather(partners.scale, chosen, scratch), partners.by_product)
+    listed = solve_nearby(mesh, nearby, magnitude(outages.stiffness) / moved, partners.by_flow)
+    for other in nearby.branches[listed:]:
+        g, _ = rerouted(pairs, nearby.block, outages, other)
         most, least = maximum(most, g), minimum(least, g)
-    return most * (_SLACK / HALF), least * (_SLACK / HALF)
+    return most * _SLACK, least * _SLACK
 
 
 @step

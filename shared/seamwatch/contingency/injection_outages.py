@@ -10,7 +10,7 @@ from seamwatch.arrays import Floats, Indices, indices, positions, totals
 from seamwatch.contingency.balance_kernel import Supply
 from seamwatch.contingency.injection_kernel import Capacities, Interfaces, screen_injections
 from seamwatch.contingency.interfaces import interface_flows, members, reporting_bound
-from seamwatch.contingency.screen import Screen, reporting_bounds
+from seamwatch.contingency.screen import new_screen, reporting_bounds
 from seamwatch.executor import Executor, in_order
 from seamwatch.findings import Regions
 from seamwatch.grid.balance import balance, slack_order
@@ -46,7 +46,7 @@ def injection_outages(
     """
     (mesh, rows, into), shape = factored_network(grid), structure(grid)
     bound, units = reporting_bounds(grid)[rows], _in_order_of_buses(grid)
-    screen = Screen(mesh, flows(grid)[rows], bound, positions(np.isfinite(bound)))
+    screen = new_screen(mesh, flows(grid)[rows], bound)
     capacities = Capacities(shape.graph, rows, capacity_mw[rows])
     shared = screen, _supply(grid, units, into), capacities, _interfaces(grid, rows)
     lost, sides = _outages(grid, units)

@@ -6,7 +6,8 @@ from seamwatch.arrays import Floats, Indices, indices
 from seamwatch.findings import InterfaceFlow
 from seamwatch.grid.model import TOLERANCE_MW, WORSENING, Grid
 from seamwatch.grid.network import per_grid
-from seamwatch.powerflow.flows import flows, weighted_ptdf
+from seamwatch.powerflow.distribution_factors import weighted_ptdf
+from seamwatch.powerflow.flows import flows
 from seamwatch.powerflow.mesh import factored_mesh
 from seamwatch.powerflow.stand_ins import real_branches
 

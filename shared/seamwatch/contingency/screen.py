@@ -13,6 +13,7 @@ from seamwatch.grid.network import Network, per_grid, per_topology
 from seamwatch.powerflow.columns_kernel import Mesh
 from seamwatch.powerflow.flows import flows
 from seamwatch.powerflow.mesh import factored_mesh
+from seamwatch.powerflow.subtrees_kernel import allowed_ranges
 from seamwatch.regions.ownership import region_codes
 
 LARGEST_SHARD = 1024
@@ -21,8 +22,10 @@ SMALLEST_SHARD = 256
 _PAIRS_A_SHARD = 16_000_000
 """Bounds what one shard can return, even if every pair is dangerous."""
 
-_RECORDS_PER_OUTAGE = 64
+_RECORDS_PER_OUTAGE = 4096
+"""Room that is never written to takes no memory."""
 
+_SPARE_MW = 1e-6
 
 EARLY_FINDINGS = 10
 
@@ -36,12 +39,27 @@ class Priority:
 
 
 class Screen(NamedTuple):
-    """A whole grid's state, by mesh branch. A `monitored` branch may carry up to `bound_mw`."""
+    """A whole grid's state, by mesh branch. A `monitored` branch may carry up to `bound_mw`.
+
+    The others' bounds are infinite. `ranges` keep each subtree's branches within their bounds.
+    """
 
     mesh: Mesh
     flow_mw: Floats
     bound_mw: Floats
     monitored: Indices
+    ranges: Floats
+
+
+def new_screen(mesh: Mesh, flow_mw: Floats, bound_mw: Floats) -> Screen:
+    ranges = ranges_within(mesh, bound_mw - np.abs(flow_mw))
+    return Screen(mesh, flow_mw, bound_mw, positions(np.isfinite(bound_mw)), ranges)
+
+
+def ranges_within(mesh: Mesh, change_mw: Floats) -> Floats:
+    """Those that keep each branch's change of flow within this, with some to spare for rounding."""
+    with np.errstate(divide="ignore"):
+        return allowed_ranges(mesh, (0.999 * change_mw - _SPARE_MW) / np.abs(mesh.susceptance))
 
 
 @per_grid
@@ -61,18 +79,17 @@ def reporting_bounds(grid: Grid) -> Floats:
 def screen_of(grid: Grid) -> Screen:
     """The grid as it stands, with every rated branch monitored."""
     mesh, rows = factored_mesh(grid)
-    bound = reporting_bounds(grid)[rows]
-    return Screen(mesh, flows(grid)[rows], bound, positions(np.isfinite(bound)))
+    return new_screen(mesh, flows(grid)[rows], reporting_bounds(grid)[rows])
 
 
 def monitoring(grid: Grid, monitored: Flags | None) -> Screen:
     """The grid's screen, or one that monitors only some branches."""
     screen = screen_of(grid)
-    if monitored is None:
-        return screen
-    return screen._replace(
-        monitored=screen.monitored[monitored[factored_mesh(grid)[1][screen.monitored]]]
-    )
+    return screen if monitored is None else only(screen, monitored[factored_mesh(grid)[1]])
+
+
+def only(screen: Screen, monitored: Flags) -> Screen:
+    return new_screen(screen.mesh, screen.flow_mw, np.where(monitored, screen.bound_mw, np.inf))
 
 
 def shards_by_region(grid: Grid, first: Collection[str] = ()) -> list[Indices]:

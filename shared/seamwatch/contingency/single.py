@@ -8,6 +8,7 @@ from seamwatch.arrays import Indices, Records, positions
 from seamwatch.contingency.screen import (
     EARLY_FINDINGS,
     Priority,
+    new_screen,
     overloaded,
     regions_in,
     screen_of,
@@ -59,8 +60,8 @@ def single_outages(
 
 def every_violation(grid: Grid, executor: Executor) -> Indices:
     """Rows of outage and branch, counting the branches that are over their limits already."""
-    rows = factored_mesh(grid)[1]
-    screen = screen_of(grid)._replace(bound_mw=grid.emergency_limit_mw[rows] + TOLERANCE_MW)
+    mesh, rows = factored_mesh(grid)
+    screen = new_screen(mesh, flows(grid)[rows], grid.emergency_limit_mw[rows] + TOLERANCE_MW)
     found = np.concatenate(in_order(executor, find_violations, [screen], shards_by_region(grid)))
     found, real = _of_real_outages(grid, found), rows[real_branches(grid)[rows]]
     stuck = positions(structure(grid).is_bridge & overloaded(grid))

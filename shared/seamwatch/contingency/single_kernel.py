@@ -6,14 +6,12 @@ from seamwatch.arrays import Floats, Indices, Records, indices, read_only
 from seamwatch.compiled import kernel
 from seamwatch.contingency.screen import Screen, collect
 from seamwatch.powerflow.columns_kernel import (
-    Block,
     branch_lodf,
     gather,
     lodf_columns,
-    new_block,
-    solve_outages,
 )
-from seamwatch.powerflow.lanes import WIDTH, exceeding, lane
+from seamwatch.powerflow.lanes import WIDTH, exceeding, lane, magnitude
+from seamwatch.powerflow.nearby_kernel import Nearby, begin, new_nearby, solve_nearby
 
 VIOLATION = np.dtype([("outage", "i4"), ("branch", "i4"), ("lodf", "f8"), ("flow_mw", "f8")])
 
@@ -21,8 +19,8 @@ VIOLATION = np.dtype([("outage", "i4"), ("branch", "i4"), ("lodf", "f8"), ("flow
 def find_violations(screen: Screen, outages: Indices) -> Records:
     """Every monitored branch that one of these outages takes past its bound."""
     screen, outages = read_only(screen), read_only(indices(outages))
-    block, scratch = new_block(screen.mesh), np.empty((1, WIDTH))
-    return collect(VIOLATION, outages, lambda found: _scan(screen, outages, block, scratch, found))
+    nearby, scratch = new_nearby(screen.mesh), np.empty((1, WIDTH))
+    return collect(VIOLATION, outages, lambda found: _scan(screen, outages, nearby, scratch, found))
 
 
 def find_worst_flows(screen: Screen, outages: Indices) -> Floats:
@@ -32,14 +30,15 @@ def find_worst_flows(screen: Screen, outages: Indices) -> Floats:
 
 
 @kernel
-def _scan(screen: Screen, outages: Indices, block: Block, scratch: Floats, found: Records) -> int:
+def _scan(screen: Screen, outages: Indices, nearby: Nearby, scratch: Floats, found: Records) -> int:
     count = 0
     for first in range(0, len(outages), WIDTH):
         chosen = outages[first : first + WIDTH]
-        solve_outages(screen.mesh, chosen, block)
+        begin(screen.mesh, chosen, nearby)
         lost = gather(screen.flow_mw, chosen, scratch)
-        for branch in screen.monitored:
-            lodf = branch_lodf(screen.mesh, block, branch)
+        listed = solve_nearby(screen.mesh, nearby, magnitude(lost), screen.ranges)
+        for branch in nearby.branches[listed:]:
+            lodf = branch_lodf(screen.mesh, nearby.block, branch)
             flow = lodf * lost + screen.flow_mw[branch]
             over = exceeding(flow, screen.bound_mw[branch])
             for position in range(len(chosen) if over else 0):

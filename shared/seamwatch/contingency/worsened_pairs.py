@@ -18,6 +18,7 @@ class WorsenedPairs:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._rows = grid, factored_mesh(grid)[1]
         self.is_overloaded, self._kept = overloaded(grid)[self._rows], np.empty(0, PAIR)
+        self._least_mw = np.zeros(len(self._rows))
 
     def separated(self, zones: Indices) -> Indices:
         """The zones, with each of these branches moved to a new one."""
@@ -30,12 +31,15 @@ class WorsenedPairs:
         is_own = self.is_overloaded[records["branch"]]
         if not is_own.any():
             return records
-        found = np.append(self._kept, records[is_own])
+        is_bad = np.abs(records["flow_mw"]) >= self._least_mw[records["branch"]]
+        found = np.concatenate([self._kept, records[is_own & is_bad]])
         branch, (low, high) = found["branch"], np.sort([found["outage"], found["partner"]], axis=0)
         # A pair may be found in both orders, so twice as many records hold enough pairs.
         order = np.lexsort((found["outage"], high, low, -np.abs(found["flow_mw"]).round(6), branch))
         place = np.arange(len(order)) - np.searchsorted(branch[order], branch[order])
         self._kept = found[order[place < 2 * PAIRS_EACH]]
+        last = found[order[place == 2 * PAIRS_EACH - 1]]
+        self._least_mw[last["branch"]] = np.abs(last["flow_mw"]) - 1e-5
         return np.asarray(records[~is_own])
 
     def worst(self) -> tuple[DangerousPair, ...]:

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from seamwatch.arrays import Flags, Floats, Indices, indices, positions
 from seamwatch.contingency.interfaces import interface_lodf, members
-from seamwatch.contingency.screen import Screen, shards_by_region
+from seamwatch.contingency.screen import new_screen, shards_by_region
 from seamwatch.contingency.single_kernel import find_violations
 from seamwatch.dispatch.ac_comparison import UNNOTICED
 from seamwatch.executor import Executor, in_order
@@ -100,7 +100,7 @@ class LeverProgram:
     def _after_outages(self, flow: Floats) -> Iterator[_Overloads]:
         grid, (mesh, rows) = self._grid, factored_mesh(self._grid)
         limit, secured = grid.emergency_limit_mw[rows], self._secured[rows]
-        screen = Screen(mesh, flow[rows], limit + TOLERANCE_MW, positions(np.isfinite(limit)))
+        screen = new_screen(mesh, flow[rows], limit + TOLERANCE_MW)
         shards = [shard[secured[shard]] for shard in shards_by_region(grid)]
         for found in in_order(self._executor, find_violations, [screen], shards):
             branch, outage = found["branch"], rows[found["outage"]]

@@ -25,7 +25,7 @@ from seamwatch.grid.model import Grid
 from seamwatch.grid.structure import structure
 from seamwatch.grid.study import Contingency
 from seamwatch.grid.switching import bus_numbers
-from seamwatch.powerflow.flows import weighted_ptdf
+from seamwatch.powerflow.distribution_factors import weighted_ptdf
 from seamwatch.powerflow.outages import flows_after
 from seamwatch.studies import Listed, monitored
 

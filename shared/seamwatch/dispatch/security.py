@@ -11,7 +11,7 @@ import numpy as np
 
 from seamwatch.arrays import Flags, Floats, Indices, indices, positions
 from seamwatch.contingency.interfaces import interface_lodf, members
-from seamwatch.contingency.screen import Screen, shards_by_region
+from seamwatch.contingency.screen import new_screen, shards_by_region
 from seamwatch.contingency.single_kernel import find_violations
 from seamwatch.cutsets.network_flow import Demand
 from seamwatch.cutsets.tracker import Tracker
@@ -22,7 +22,8 @@ from seamwatch.findings import BindingConstraint
 from seamwatch.grid.model import Grid
 from seamwatch.grid.structure import structure
 from seamwatch.powerflow.columns_kernel import lodf_columns
-from seamwatch.powerflow.flows import flows, flows_for, weighted_ptdf
+from seamwatch.powerflow.distribution_factors import weighted_ptdf
+from seamwatch.powerflow.flows import flows, flows_for
 from seamwatch.powerflow.mesh import factored_mesh
 
 
@@ -63,7 +64,7 @@ class OutageLimits:
         grid, rows = self._grid, self._meshed
         bound = grid.emergency_limit_mw[rows] + dispatch.overload_mw[rows] + ALLOWED_MW
         flow = flows_for(grid, dispatch.injection_mw)[rows]
-        screen = Screen(self._mesh, flow, bound, positions(np.isfinite(bound)))
+        screen = new_screen(self._mesh, flow, bound)
         found = np.concatenate(in_order(self._executor, find_violations, [screen], self._shards))
 
         found = found[np.argsort(bound[found["branch"]] / np.abs(found["flow_mw"]))]

@@ -12,7 +12,8 @@ from seamwatch.dispatch.rows import Dispatch, SecurityRow
 from seamwatch.findings import BindingConstraint
 from seamwatch.grid.model import Grid
 from seamwatch.powerflow.ac.solution import SolvedIsland
-from seamwatch.powerflow.flows import flows_for, weighted_ptdf
+from seamwatch.powerflow.distribution_factors import weighted_ptdf
+from seamwatch.powerflow.flows import flows_for
 
 _CUT = 0.1
 """The share by which the transfer is lowered, each time that there is still no solution."""

@@ -24,7 +24,8 @@ from seamwatch.grid.network import per_grid
 from seamwatch.grid.structure import structure
 from seamwatch.powerflow.ac.solution import ac_solution
 from seamwatch.powerflow.admittance import has_ac_data
-from seamwatch.powerflow.flows import flows, weighted_ptdf
+from seamwatch.powerflow.distribution_factors import weighted_ptdf
+from seamwatch.powerflow.flows import flows
 from seamwatch.powerflow.mesh import factored_mesh
 from seamwatch.powerflow.outages import flows_after
 

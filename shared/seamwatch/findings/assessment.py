@@ -11,7 +11,13 @@ from seamwatch.findings.cascades import Cascades
 from seamwatch.findings.connectivity import Connectivity
 from seamwatch.findings.cutsets import Cutsets
 from seamwatch.findings.difference import Difference
-from seamwatch.findings.outages import DoubleOutages, Progress, RegionPairs, SingleOutages
+from seamwatch.findings.outages import (
+    DoubleOutages,
+    Progress,
+    RegionPairs,
+    SingleOutages,
+    TripleOutages,
+)
 from seamwatch.findings.parts import PARTS, Part, PartStatus
 from seamwatch.findings.studies import Contingencies, Reaches
 from seamwatch.findings.verdict import NotChecked, SecurityVerdict, judge
@@ -72,7 +78,8 @@ class Assessment:
     """The findings for one state. A part is None unless it was checked.
 
     `cascades` are those of the special assets, and `missing` gives the reason for each part that
-    failed. `seen_regions` is set if only those regions' findings are here.
+    failed. `seen_regions` is set if only those regions' findings are here. `n3` is a study that is
+    made only when it is asked for, and is no part of the verdict.
 
     The other fields from `revision` on come from a running system, which holds each part's newest
     result. `parts` gives each one's revision and age, and `revision` is the oldest of them.
@@ -111,6 +118,7 @@ class Assessment:
     ac_n1: AcOutages | None = None
     difference: Difference | None = None
     stale_reason: str = ""
+    n3: TripleOutages | None = None
 
     @property
     def violations(self) -> tuple[LimitViolation, ...]:

@@ -1,7 +1,7 @@
-"""N-1 and N-2."""
+"""N-1, N-2 and N-3."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import overload
 
 from seamwatch.arrays import Floats, Indices
@@ -151,6 +151,23 @@ class RegionPairs:
     region: str
     pair_count: int
     pairs: DangerousPairs
+
+
+@dataclass(frozen=True)
+class PairsAfterOutage:
+    """N-2 of the grid with one branch out already."""
+
+    outage: str
+    outage_regions: Regions
+    n2: DoubleOutages
+    region_pairs: tuple[RegionPairs, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class TripleOutages:
+    """N-3: every pair, `given` each of the worst single outages, worst first."""
+
+    given: tuple[PairsAfterOutage, ...]
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,9 @@ PARTS = {
     "action": PartDefinition("Action", "optimizer", 1.0),
 }
 
+STUDIES = {"n3": PartDefinition("N-3", "pruner", 0.0)}
+"""Those that are run only when they are asked for."""
+
 
 @dataclass(frozen=True)
 class PartStatus:

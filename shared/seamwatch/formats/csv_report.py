@@ -95,6 +95,9 @@ def write_sheets(found: Assessment, folder: Path) -> None:
 def _tables(found: Assessment) -> Iterator[_Table]:
     yield "violations", _VIOLATION_COLUMNS, map(_violation, found.violations)
     yield "verdict", ("item", "what", "count", "detail"), _verdict(found.verdict)
+    if found.n3:
+        triples = ((e.outage, *row) for e in found.n3.given for row in pair_rows(e.n2.pairs))
+        yield "n3", ("given*", *PAIR_COLUMNS), triples
     if found.connectivity:
         sizes = ("island_buses", "new", "load_mw", "generation_mw", "export_mw")
         lines = map(

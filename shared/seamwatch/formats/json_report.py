@@ -7,7 +7,7 @@ from dataclasses import is_dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
-from seamwatch.findings import Alarm, Assessment
+from seamwatch.findings import Alarm, Assessment, PairsAfterOutage
 
 _DECIMALS = 6
 _PRIVATE = ("_finding", "_state")
@@ -65,6 +65,8 @@ def _assessment(assessment: Assessment) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, PairsAfterOutage):
+        value = {name: each for name, each in vars(value).items() if name != "region_pairs"}
     if isinstance(value, float):
         return None if math.isnan(value) else round(value, _DECIMALS) + 0.0
     if value is None or isinstance(value, str | int):

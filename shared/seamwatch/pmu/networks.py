@@ -24,9 +24,10 @@ from seamwatch.powerflow.admittance import (
     branch_ends,
     bus_admittances,
 )
-from seamwatch.powerflow.columns_kernel import Mesh, self_reactances
+from seamwatch.powerflow.columns_kernel import self_reactances
 from seamwatch.powerflow.factor import Factor
 from seamwatch.powerflow.flows import bus_angles, susceptances
+from seamwatch.powerflow.mesh import mesh_of
 
 _PLAUSIBLE_PU = 0.5, 1.5
 
@@ -101,11 +102,8 @@ class DcNetwork(LinearNetwork):
     @cached_property
     def transfer_per_mw(self) -> Floats:
         """The transfer between each branch's ends that imitates its switching, per MW of flow."""
-        lower, upper, pivot, into, out = self._factor.triangles()
-        (start, end), unused = self.ends.T, np.empty(len(self.ends))
-        across = self_reactances(
-            Mesh(lower, upper, pivot, into[start], into[end], out[start], out[end], unused, unused)
-        )
+        start, end = self.ends.T
+        across = self_reactances(mesh_of(self._factor.triangles(), start, end, self._susceptance))
         sign = np.where(self.grid.branches.closed, 1, -1)
         rerouted = 1 - sign * self._susceptance * across
         return np.divide(sign, rerouted, out=np.zeros(len(sign)), where=np.abs(rerouted) > 1e-9)

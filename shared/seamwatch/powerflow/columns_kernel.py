@@ -9,12 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seamwatch.arrays import Flags, Floats, Indices, read_only
-from seamwatch.compiled import kernel, step
+from seamwatch.arrays import Flags, Floats, Indices, indices, read_only
+from seamwatch.compiled import kernel, routine, step
 from seamwatch.powerflow.factor_kernel import Triangle
-from seamwatch.powerflow.lanes import WIDTH, Lanes, lane, load, store
+from seamwatch.powerflow.lanes import WIDTH, Lanes, item, lane, load, maximum, store
 
 _CACHE_LINE_BYTES = 64
+
+
+class Subtrees(NamedTuple):
+    """Parts of the elimination tree that a solve may leave out, each before those inside it.
+
+    One has the rows from `first` to `root`, and `after` is the next that is not inside it. A branch
+    belongs to the earlier of its rows, and a row's begin at `first_branch`. With no injection in a
+    subtree, the angle across each of its branches is at most its `sensitivity` times the range of
+    the angles in the `boundary`.
+    """
+
+    root: Indices = indices([])
+    first: Indices = indices([])
+    after: Indices = indices([])
+    first_branch: Indices = indices([])
+    boundary_start: Indices = indices([])
+    boundary: Indices = indices([])
+    sensitivity_start: Indices = indices([])
+    sensitivity: Floats = np.empty(0)
 
 
 class Mesh(NamedTuple):
@@ -28,40 +47,49 @@ class Mesh(NamedTuple):
     lower: Triangle
     upper: Triangle
     inverse_pivot: Floats
+    parent: Indices
     from_in: Indices
     to_in: Indices
     from_out: Indices
     to_out: Indices
     susceptance: Floats
-    transfer_per_mw: Floats
+    transfer_per_mw: Floats = np.empty(0)
+    subtrees: Subtrees = Subtrees()
 
 
 class Block(NamedTuple):
-    """Space for one block's angles. A row that is not `touched` stands for zeros."""
+    """Space for one block's angles. A row that is not `touched` stands for zeros.
+
+    `sources` are the rows that were injected into, and `path` lists those and all above them.
+    """
 
     angles: Floats
     touched: Flags
+    sources: Indices
+    path: Indices
 
 
 def new_block(mesh: Mesh) -> Block:
     """A block whose rows start on cache lines."""
     rows = len(mesh.inverse_pivot) + 1
-    room = np.zeros(rows * WIDTH + _CACHE_LINE_BYTES // 8)
+    room = np.empty(rows * WIDTH + _CACHE_LINE_BYTES // 8)
     skip = -room.ctypes.data % _CACHE_LINE_BYTES // 8
-    return Block(room[skip : skip + rows * WIDTH].reshape(rows, WIDTH), np.zeros(rows, np.bool_))
+    angles = room[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+    angles[-1] = 0
+    lists = np.empty(2 * WIDTH + 1, np.int32), np.empty(rows, np.int32)
+    return Block(angles, np.zeros(rows, np.bool_), *lists)
 
 
 def self_reactances(mesh: Mesh) -> Floats:
     """The angle across each branch per MW sent between its ends."""
-    reactance = np.empty(len(mesh.susceptance))
+    reactance = np.empty(len(mesh.from_in))
     # Unless rows were exchanged, U is L transposed, and one of the two sweeps will do.
     is_symmetric = np.array_equal(mesh.from_in, mesh.from_out) and np.array_equal(
         mesh.to_in, mesh.to_out
     )
-    right = new_block(mesh)
-    _self_reactances(
-        read_only(mesh), right if is_symmetric else new_block(mesh), right, is_symmetric, reactance
-    )
+    right, every = new_block(mesh), indices(np.arange(len(reactance)))
+    blocks = right if is_symmetric else new_block(mesh), right
+    _self_reactances(read_only(mesh), read_only(every), *blocks, is_symmetric, reactance)
     return reactance
 
 
@@ -88,13 +116,19 @@ def _write_columns(mesh: Mesh, outages: Indices, block: Block, factors: Floats) 
 @kernel
 def solve_outages(mesh: Mesh, outages: Indices, block: Block) -> None:
     """Fill the block so that `branch_lodf` gives these outages' LODF. Spare lanes hold zeros."""
-    block.touched[:] = False
-    for position, outage in enumerate(outages):
-        _inject(
-            block, position, mesh.from_in[outage], mesh.to_in[outage], mesh.transfer_per_mw[outage]
-        )
-    _forward(mesh.lower, block)
+    inject_outages(mesh, outages, block)
     _backward(mesh, block)
+
+
+@routine
+def inject_outages(mesh: Mesh, outages: Indices, block: Block) -> None:
+    """The forward half of that solve. It touches only the rows above the outages' ends."""
+    count = _trace(mesh.parent, mesh.from_in, mesh.to_in, outages, block)
+    for position, outage in enumerate(outages):
+        mw = mesh.transfer_per_mw[outage]
+        _inject(block, position, mesh.from_in[outage], mesh.to_in[outage], mw)
+    for column in block.path[:count]:
+        _eliminate(mesh.lower, block, column)
 
 
 @step
@@ -102,20 +136,33 @@ def solve_injections(mesh: Mesh, block: Block) -> None:
     """Turn a block of injections, by `*_in` row, into their angles."""
     store(block.angles, len(mesh.inverse_pivot), 0.0)
     block.touched[:] = True
-    _forward(mesh.lower, block)
+    for column in range(len(mesh.inverse_pivot)):
+        _eliminate(mesh.lower, block, column)
     _backward(mesh, block)
+
+
+@step
+def solve_row(mesh: Mesh, block: Block, row: int) -> None:
+    """One step of the backward half. The rows above it must have been solved."""
+    upper, ground = mesh.upper, len(mesh.inverse_pivot)
+    given = load(block.angles, row if item(block.touched, row) else ground)
+    angle = given * item(mesh.inverse_pivot, row)
+    for entry in range(item(upper.start, row), item(upper.start, row + 1)):
+        angle = angle - load(block.angles, item(upper.row, entry)) * item(upper.value, entry)
+    store(block.angles, row, angle)
 
 
 @step
 def across(mesh: Mesh, block: Block, branch: int) -> Lanes:
     """The change of angle across a branch, per MW that was on each outage."""
-    return load(block.angles, mesh.from_out[branch]) - load(block.angles, mesh.to_out[branch])
+    start, end = item(mesh.from_out, branch), item(mesh.to_out, branch)
+    return load(block.angles, start) - load(block.angles, end)
 
 
 @step
 def branch_lodf(mesh: Mesh, block: Block, branch: int) -> Lanes:
     """The change of flow on a branch, per MW that was on each outage: its LODF."""
-    return across(mesh, block, branch) * float(mesh.susceptance[branch])
+    return across(mesh, block, branch) * float(item(mesh.susceptance, branch))
 
 
 @step
@@ -129,63 +176,78 @@ def gather(values: Floats, outages: Indices, scratch: Floats) -> Lanes:
 
 @kernel
 def _self_reactances(
-    mesh: Mesh, left: Block, right: Block, is_one: bool, reactance: Floats
+    mesh: Mesh, every: Indices, left: Block, right: Block, is_one: bool, reactance: Floats
 ) -> None:
     """eᵀ·B⁻¹·e = (U⁻ᵀ·e)ᵀ·D⁻¹·(L⁻¹·e), which takes only the sparse, forward half of a solve."""
-    ground = len(mesh.inverse_pivot)
-    for first in range(0, len(reactance), WIDTH):
-        count = min(WIDTH, len(reactance) - first)
-        left.touched[:] = False
-        right.touched[:] = False
-        for position in range(count):
-            branch = first + position
-            if not is_one:
-                _inject(left, position, mesh.from_out[branch], mesh.to_out[branch], 1.0)
-            _inject(right, position, mesh.from_in[branch], mesh.to_in[branch], 1.0)
+    for first in range(0, len(every), WIDTH):
+        chosen = every[first : first + WIDTH]
         if not is_one:
-            _forward(mesh.upper, left)
-        _forward(mesh.lower, right)
-        total = load(left.angles, ground)
-        for row in range(ground):
-            if left.touched[row] and right.touched[row]:
+            _forward(mesh.upper, mesh.parent, (mesh.from_out, mesh.to_out), chosen, left)
+        count = _forward(mesh.lower, mesh.parent, (mesh.from_in, mesh.to_in), chosen, right)
+        total = maximum(0.0, 0.0)
+        for row in right.path[:count]:
+            if left.touched[row]:
                 product = load(left.angles, row) * load(right.angles, row)
                 total = total + product * mesh.inverse_pivot[row]
-        for position in range(count):
-            reactance[first + position] = lane(total, position)
+        for position, branch in enumerate(chosen):
+            reactance[branch] = lane(total, position)
+
+
+@routine
+def _forward(
+    triangle: Triangle,
+    parent: Indices,
+    ends: tuple[Indices, Indices],
+    chosen: Indices,
+    block: Block,
+) -> int:
+    """For 1 MW between the ends of each of these branches. Returns the length of the path."""
+    count = _trace(parent, ends[0], ends[1], chosen, block)
+    for position, branch in enumerate(chosen):
+        _inject(block, position, ends[0][branch], ends[1][branch], 1.0)
+    for column in block.path[:count]:
+        _eliminate(triangle, block, column)
+    return count
+
+
+@routine
+def _trace(parent: Indices, start: Indices, end: Indices, chosen: Indices, block: Block) -> int:
+    """Zero and list, in order, the rows above these branches' ends. Returns how many there are."""
+    ground, sources, known, count = len(parent) - 1, block.sources, 0, 0
+    for branch in chosen:
+        for row in (start[branch], end[branch]):
+            slot, known = known, known + 1
+            while slot and sources[slot - 1] > row:
+                sources[slot], slot = sources[slot - 1], slot - 1
+            sources[slot] = row
+    sources[known] = ground
+    block.touched[:] = False
+    for place in range(known):
+        # In postorder, the next source lies below whatever this one's path has not yet reached.
+        row = sources[place]
+        while row < sources[place + 1]:
+            block.touched[row], block.path[count] = True, row
+            store(block.angles, row, 0.0)
+            row, count = parent[row], count + 1
+    return count
 
 
 @step
 def _inject(block: Block, position: int, source: int, sink: int, mw: float) -> None:
     for row, amount in ((source, mw), (sink, -mw)):
         if row < len(block.touched) - 1:
-            _touch(block, row)
             block.angles[row, position] += amount
 
 
 @step
-def _touch(block: Block, row: int) -> None:
-    if not block.touched[row]:
-        block.touched[row] = True
-        store(block.angles, row, 0.0)
-
-
-@step
-def _forward(triangle: Triangle, block: Block) -> None:
-    """Each lane starts with two injections, so most rows stay zero and are skipped."""
-    for column in range(len(triangle.start) - 1):
-        if block.touched[column]:
-            known = load(block.angles, column)
-            for entry in range(triangle.start[column], triangle.start[column + 1]):
-                row = triangle.row[entry]
-                _touch(block, row)
-                store(block.angles, row, load(block.angles, row) - known * triangle.value[entry])
+def _eliminate(triangle: Triangle, block: Block, column: int) -> None:
+    known = load(block.angles, column)
+    for entry in range(item(triangle.start, column), item(triangle.start, column + 1)):
+        row = item(triangle.row, entry)
+        store(block.angles, row, load(block.angles, row) - known * item(triangle.value, entry))
 
 
 @step
 def _backward(mesh: Mesh, block: Block) -> None:
-    upper, ground = mesh.upper, len(mesh.inverse_pivot)
-    for row in range(ground - 1, -1, -1):
-        angle = load(block.angles, row if block.touched[row] else ground) * mesh.inverse_pivot[row]
-        for entry in range(upper.start[row], upper.start[row + 1]):
-            angle = angle - load(block.angles, upper.row[entry]) * upper.value[entry]
-        store(block.angles, row, angle)
+    for row in range(len(mesh.inverse_pivot) - 1, -1, -1):
+        solve_row(mesh, block, row)

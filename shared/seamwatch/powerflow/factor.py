@@ -1,6 +1,6 @@
 """The susceptance matrix, factored once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from seamwatch.arrays import Flags, Floats, Indices, indices, positions
 from seamwatch.errors import UnsolvableError
+from seamwatch.powerflow.elimination_tree_kernel import postorder
 from seamwatch.powerflow.factor_kernel import Triangle, substitute
 
 # With positive reactances the diagonal always passes this test, and the factorization is LDLᵀ.
@@ -20,12 +21,14 @@ class Triangles(NamedTuple):
     """B = L·D·U, with U stored transposed, and neither unit diagonal stored.
 
     A bus's injection goes in row `injection_row[bus]`, and its angle comes out in row
-    `angle_row[bus]`. Grounded buses lodf one extra row, which is kept at zero.
+    `angle_row[bus]`. Grounded buses share one extra row, which is kept at zero. Rows are in
+    postorder of the elimination tree, in which one end of each branch is above the other.
     """
 
     lower: Triangle
     upper: Triangle
     inverse_pivot: Floats
+    parent: Indices
     injection_row: Indices
     angle_row: Indices
 
@@ -49,7 +52,7 @@ class Factor:
             )
         except RuntimeError:
             raise _singular() from None
-        free = positions(~grounded)
+        free, self._ends = positions(~grounded), (from_bus, to_bus)
         self._lower, self._upper, self._pivot = lu.L, lu.U, lu.U.diagonal()
         self._rows = np.full((2, len(grounded)), len(free), np.int32)
         self._rows[:, free] = lu.perm_r, lu.perm_c
@@ -69,9 +72,29 @@ class Factor:
 
     def triangles(self) -> Triangles:
         """The factors as flat arrays, for the column kernels."""
-        inverse_pivot = 1 / self._pivot
-        unit_upper = sparse.diags_array(inverse_pivot) @ self._upper
-        return Triangles(_strict(self._lower), _strict(unit_upper.T), inverse_pivot, *self._rows)
+        count, (into, out) = len(self._pivot), self._rows
+        lower, upper = sparse.tril(self._lower, -1), sparse.triu(self._upper, 1)
+        number, parent = postorder(
+            np.concatenate([lower.row, upper.row, out[self._ends[0]]]),
+            np.concatenate([lower.col, upper.col, out[self._ends[1]]]),
+            count,
+        )
+
+        def renumbered(values: Floats, rows: Any, columns: Any) -> Triangle:
+            return _flat(
+                sparse.csc_array((values, (number[rows], number[columns])), (count, count))
+            )
+
+        inverse_pivot = np.empty(count)
+        inverse_pivot[number[:-1]] = 1 / self._pivot
+        return Triangles(
+            renumbered(lower.data, lower.row, lower.col),
+            renumbered(upper.data / self._pivot[upper.row], upper.col, upper.row),
+            inverse_pivot,
+            parent,
+            number[into],
+            number[out],
+        )
 
 
 def _reduced_matrix(
@@ -83,10 +106,6 @@ def _reduced_matrix(
     kept = ~(grounded[rows] | grounded[columns])
     place, size = indices(np.cumsum(~grounded) - 1), int(np.count_nonzero(~grounded))
     return sparse.csc_array((values[kept], (place[rows[kept]], place[columns[kept]])), (size, size))
-
-
-def _strict(matrix: "sparse.sparray[np.float64, tuple[int, int]]") -> Triangle:
-    return _flat(sparse.tril(matrix, k=-1, format="csc"))
 
 
 def _flat(matrix: "sparse.csc_array[np.float64] | sparse.csc_matrix[np.float64]") -> Triangle:

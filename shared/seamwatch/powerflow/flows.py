@@ -45,20 +45,6 @@ def bus_angles(grid: Network, injection_mw: Floats) -> Floats:
     return angles(grid, injection_mw + totals(start, shifted, count) - totals(end, shifted, count))
 
 
-def weighted_ptdf(grid: Network, branches: Indices, weights: Floats) -> Floats:
-    """Weighted sums of rows of the PTDF: how sums of flows change per MW injected at each bus.
-
-    Row `i` is for the sum over `k` of `weights[i, k]` times the flow on `branches[i, k]`. B is
-    symmetric, so each row takes one solve.
-    """
-    sums = np.arange(len(branches))[:, None]
-    scaled = weights * susceptances(grid)[branches]
-    injections = np.zeros((len(grid.buses), len(branches)))
-    np.add.at(injections, (grid.branches.from_bus[branches], sums), scaled)
-    np.add.at(injections, (grid.branches.to_bus[branches], sums), -scaled)
-    return angles(grid, injections).T
-
-
 def angles(grid: Network, injections: Floats) -> Floats:
     """B⁻¹ times one vector, or each column, with every island's root at zero.
 

@@ -13,6 +13,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, models, overload, register_model
 
 from seamwatch.arrays import Floats
@@ -81,7 +82,8 @@ def _storing(width: int) -> Any:
 
 def _item(_: Any, values: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, arguments, 1))
+        pointer = _pointer(context, builder, signature, arguments, 1)
+        return context.unpack_value(builder, values.dtype, pointer)
 
     return values.dtype(values, place), emit
 
@@ -175,6 +177,13 @@ def _away_from_zero(builder: Any, a: Any, least: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", _magnitude(builder, a), least), least, a)
 
 
+def _absolute(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _magnitude(builder, arguments[0])
+
+    return lanes(lanes), emit
+
+
 def _picked(builder: Any, block: Any, *places: int) -> Any:
     return builder.shuffle_vector(block, block, ir.VectorType(_POSITION, 4)(places))
 
@@ -241,11 +250,15 @@ where: Callable[[int, Lanes | float, Lanes | float], Lanes] = intrinsic(_where)
 
 lane: Callable[[Lanes, int], float] = intrinsic(_lane)
 
+magnitude: Callable[[Lanes], Lanes] = intrinsic(_absolute)
 maximum: Callable[[Lanes | float, Lanes | float], Lanes] = _pick(">")
 minimum: Callable[[Lanes | float, Lanes | float], Lanes] = _pick("<")
 
 above: Callable[[Lanes | float, Lanes | float], int] = _binary(_above, types.int64)
 """A bit for each lane that is greater than the bound."""
+
+lowest: Callable[[int], int] = trailing_zeros
+"""The first lane whose bit is set."""
 
 exceeding: Callable[[Lanes, float], int] = _binary(_exceeding, types.int64)
 """A bit for each lane whose magnitude is greater than the bound."""

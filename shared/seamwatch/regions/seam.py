@@ -11,6 +11,7 @@ from seamwatch.findings import (
     DangerousPairs,
     LimitViolation,
     Regions,
+    TripleOutages,
 )
 from seamwatch.findings.violations import EVERYWHERE, violations_of_entry
 
@@ -55,6 +56,10 @@ def for_region(found: Assessment, region: str) -> Assessment:
         cutsets=kept(found.cutsets, "saturated_cutsets", "special_assets"),
         n1=kept(found.n1, "overloads", "violations", "worsened"),
         n2=kept(found.n2, "pairs", "worsened"),
+        n3=found.n3
+        and TripleOutages(
+            tuple(replace(e, n2=kept(e.n2, "pairs", "worsened")) for e in found.n3.given)
+        ),
         cascades=kept(found.cascades, "cascades"),
         contingencies=kept(found.contingencies, "effects"),
         ac_n1=found.ac_n1 and _ac_for_region(found.ac_n1, region),

@@ -154,16 +154,20 @@ class WhatIfRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SUPPOSED_FIELD_NUMBER: _builtins.int
+    N3_FIELD_NUMBER: _builtins.int
+    n3: _builtins.bool
+    """Also check every pair, given each of the ten worst single outages. Nothing need be supposed."""
     @_builtins.property
     def supposed(self) -> _containers.RepeatedCompositeFieldContainer[_grid_pb2.Change]: ...
     def __init__(
         self,
         *,
         supposed: _abc.Iterable[_grid_pb2.Change] | None = ...,
+        n3: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["supposed", b"supposed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["n3", b"n3", "supposed", b"supposed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -385,6 +389,7 @@ class Assessment(_message.Message):
     AC_N1_FIELD_NUMBER: _builtins.int
     DIFFERENCE_FIELD_NUMBER: _builtins.int
     STALE_REASON_FIELD_NUMBER: _builtins.int
+    N3_FIELD_NUMBER: _builtins.int
     complete: _builtins.bool
     """Since the last switching, every part has arrived or is missing."""
     stale: _builtins.bool
@@ -475,6 +480,10 @@ class Assessment(_message.Message):
     def difference(self) -> _verdict_pb2.Difference:
         """Set only in a what-if: what changed from the same revision with nothing supposed."""
 
+    @_builtins.property
+    def n3(self) -> _pruner_pb2.TripleOutages:
+        """Set only in a what-if that asks for it. It is no part of the verdict."""
+
     def __init__(
         self,
         *,
@@ -506,10 +515,11 @@ class Assessment(_message.Message):
         ac_n1: _ac_pb2.AcOutages | None = ...,
         difference: _verdict_pb2.Difference | None = ...,
         stale_reason: _builtins.str = ...,
+        n3: _pruner_pb2.TripleOutages | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["ac_n1", b"ac_n1", "action", b"action", "cascades", b"cascades", "case", b"case", "connectivity", b"connectivity", "contingencies", b"contingencies", "cutsets", b"cutsets", "difference", b"difference", "dispatch_due", b"dispatch_due", "n1", b"n1", "n2", b"n2", "progress", b"progress", "reach", b"reach", "revision", b"revision", "switching", b"switching", "verdict", b"verdict"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ac_n1", b"ac_n1", "action", b"action", "cascades", b"cascades", "case", b"case", "connectivity", b"connectivity", "contingencies", b"contingencies", "cutsets", b"cutsets", "difference", b"difference", "dispatch_due", b"dispatch_due", "n1", b"n1", "n2", b"n2", "n3", b"n3", "progress", b"progress", "reach", b"reach", "revision", b"revision", "switching", b"switching", "verdict", b"verdict"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ac_n1", b"ac_n1", "action", b"action", "arrived_seconds", b"arrived_seconds", "cascades", b"cascades", "case", b"case", "complete", b"complete", "connectivity", b"connectivity", "contingencies", b"contingencies", "cutsets", b"cutsets", "difference", b"difference", "dispatch_due", b"dispatch_due", "last_known", b"last_known", "latest_revision", b"latest_revision", "missing", b"missing", "n1", b"n1", "n2", b"n2", "parts", b"parts", "progress", b"progress", "reach", b"reach", "region_pairs", b"region_pairs", "revision", b"revision", "seconds", b"seconds", "seen_regions", b"seen_regions", "stale", b"stale", "stale_reason", b"stale_reason", "supposed", b"supposed", "switching", b"switching", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ac_n1", b"ac_n1", "action", b"action", "arrived_seconds", b"arrived_seconds", "cascades", b"cascades", "case", b"case", "complete", b"complete", "connectivity", b"connectivity", "contingencies", b"contingencies", "cutsets", b"cutsets", "difference", b"difference", "dispatch_due", b"dispatch_due", "last_known", b"last_known", "latest_revision", b"latest_revision", "missing", b"missing", "n1", b"n1", "n2", b"n2", "n3", b"n3", "parts", b"parts", "progress", b"progress", "reach", b"reach", "region_pairs", b"region_pairs", "revision", b"revision", "seconds", b"seconds", "seen_regions", b"seen_regions", "stale", b"stale", "stale_reason", b"stale_reason", "supposed", b"supposed", "switching", b"switching", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -352,6 +352,65 @@ class DoubleOutages(_message.Message):
 Global___DoubleOutages: _TypeAlias = DoubleOutages  # noqa: Y015
 
 @_typing.final
+class TripleOutages(_message.Message):
+    """N-3 around the worst single outages."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    GIVEN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def given(self) -> _containers.RepeatedCompositeFieldContainer[Global___PairsAfterOutage]:
+        """Worst first."""
+
+    def __init__(
+        self,
+        *,
+        given: _abc.Iterable[Global___PairsAfterOutage] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["given", b"given"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TripleOutages: _TypeAlias = TripleOutages  # noqa: Y015
+
+@_typing.final
+class PairsAfterOutage(_message.Message):
+    """N-2 of the grid with one branch out already."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTAGE_FIELD_NUMBER: _builtins.int
+    OUTAGE_REGIONS_FIELD_NUMBER: _builtins.int
+    N2_FIELD_NUMBER: _builtins.int
+    REGION_PAIRS_FIELD_NUMBER: _builtins.int
+    outage: _builtins.str
+    @_builtins.property
+    def outage_regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def n2(self) -> Global___DoubleOutages: ...
+    @_builtins.property
+    def region_pairs(self) -> _containers.RepeatedCompositeFieldContainer[Global___RegionPairs]:
+        """What each utility's `n2` is drawn from. Only with TLS."""
+
+    def __init__(
+        self,
+        *,
+        outage: _builtins.str = ...,
+        outage_regions: _abc.Iterable[_builtins.str] | None = ...,
+        n2: Global___DoubleOutages | None = ...,
+        region_pairs: _abc.Iterable[Global___RegionPairs] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["n2", b"n2"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["n2", b"n2", "outage", b"outage", "outage_regions", b"outage_regions", "region_pairs", b"region_pairs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PairsAfterOutage: _TypeAlias = PairsAfterOutage  # noqa: Y015
+
+@_typing.final
 class RankedBranch(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
