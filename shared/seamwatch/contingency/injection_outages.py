@@ -15,6 +15,7 @@ from seamwatch.executor import Executor, in_order
 from seamwatch.findings import Regions
 from seamwatch.grid.balance import balance, slack_order
 from seamwatch.grid.model import TOLERANCE_MW, Grid
+from seamwatch.grid.network import per_grid
 from seamwatch.grid.structure import structure
 from seamwatch.powerflow.flows import flows
 from seamwatch.powerflow.mesh import factored_network
@@ -146,8 +147,16 @@ def _interfaces(grid: Grid, screened: Indices) -> Interfaces:
 
 def _short_regions(grid: Grid, side: Indices, surplus_mw: Floats) -> Regions:
     """Those with load on a side that is short of supply."""
-    order, (names, code) = structure(grid).forest.order, region_codes(grid)
     first, hole, hole_end, end, _ = side.tolist()
-    near, far = [order[first:hole], order[hole_end:end]], [order[hole:hole_end]]
-    buses = np.concatenate(near * bool(surplus_mw[0] < 0) + far * bool(surplus_mw[1] < 0))
-    return tuple(names[each] for each in np.unique(code[buses[grid.buses.load_mw[buses] > 0]]))
+    ranges = [(first, hole), (hole_end, end)] * bool(surplus_mw[0] < 0)
+    ranges += [(hole, hole_end)] * bool(surplus_mw[1] < 0)
+    loaded = _regions_with_load(grid)
+    codes = set().union(*(loaded[start:stop] for start, stop in ranges)) - {-1}
+    return tuple(region_codes(grid)[0][each] for each in sorted(codes))
+
+
+@per_grid
+def _regions_with_load(grid: Grid) -> list[int]:
+    """Each bus's code, in depth-first order, or -1 if it has no load."""
+    codes = np.where(grid.buses.load_mw > 0, region_codes(grid)[1], -1)
+    return list(codes[structure(grid).forest.order].tolist())
