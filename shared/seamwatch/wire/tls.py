@@ -51,14 +51,20 @@ class Credentials:
 
     def for_server(self) -> grpc.ServerCredentials:
         """Each new connection gets what is in the folder then."""
+        served = self
 
-        def configuration() -> Any:
-            now = self.newest()
+        def configuration(now: Credentials) -> Any:
             return grpc.ssl_server_certificate_configuration(
                 [(now.key, now.certificate)], now.authority
             )
 
-        return grpc.dynamic_ssl_server_credentials(configuration(), configuration, True)
+        def if_renewed() -> Any:
+            """Given one, gRPC replaces its TLS context, under the handshakes that are going on."""
+            nonlocal served
+            before, served = served, self.newest()
+            return None if served == before else configuration(served)
+
+        return grpc.dynamic_ssl_server_credentials(configuration(self), if_renewed, True)
 
     def newest(self) -> "Credentials":
         """The folder's, as of a second ago. Files that are half replaced leave the last good."""
