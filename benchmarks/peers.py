@@ -1,27 +1,38 @@
-"""The same jobs in other tools. Each gives its time, without building its model, and its answer."""
+"""The same jobs in other tools. Each builds its model, and returns the job that is timed."""
 
 import io
 import logging
 import tempfile
-import time
 import warnings
+from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-import networkx as nx
 import numba
 import numpy as np
 from scipy.io import savemat
 
-from seamwatch import Grid, to_networkx
+from seamwatch import Grid
 from seamwatch.arrays import Floats
+from seamwatch.executor import core_count
 from seamwatch.grid.balance import balance
 from seamwatch.grid.matpower import matpower_tables
 from seamwatch.grid.model import TOLERANCE_MW
 from seamwatch.grid.structure import structure
 
 Violations = set[tuple[str, str]]
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Peer(Generic[_T]):
+    """`run` is timed. `answer` puts what it returns in a form that can be compared."""
+
+    run: Callable[[], Any]
+    answer: Callable[[Any], _T]
 
 
 def balanced_tables(grid: Grid) -> dict[str, Floats]:
@@ -47,8 +58,8 @@ def build_model(base_mva: float, tables: dict[str, Floats]) -> Any:
         return init_from_matpower({"baseMVA": base_mva, "version": "2", **tables})
 
 
-def lightsim2grid_n1(grid: Grid) -> tuple[float, Violations]:
-    """Its DC contingency analysis, with KLU on two threads."""
+def lightsim2grid_n1(grid: Grid) -> Peer[Violations]:
+    """Its DC contingency analysis, with KLU. It returns every flow, and sifting them is untimed."""
     tables = balanced_tables(grid)
     model = build_model(grid.base_mva, tables)
     from lightsim2grid.algorithm import AlgorithmType
@@ -56,21 +67,23 @@ def lightsim2grid_n1(grid: Grid) -> tuple[float, Violations]:
 
     # It numbers the lines first, and then the transformers.
     order = np.argsort((tables["branch"][:, 8] != 0) | (tables["branch"][:, 9] != 0), kind="stable")
-    meshed, flat = (
-        np.flatnonzero(structure(grid).is_meshed[order]),
-        np.ones(model.total_bus(), complex),
-    )
-    started = time.perf_counter()
-    analysis = ContingencyAnalysisCPP(model)
-    analysis.change_algorithm(AlgorithmType.DC_KLU)
-    analysis.nb_thread = 2
-    analysis.add_multiple_n1(meshed.tolist())
-    analysis.compute(flat, 10, 1e-8)
-    after = analysis.compute_power_flows()
-    seconds = time.perf_counter() - started
-    model.dc_pf(flat, 10, 1e-8)
-    base, back = np.append(model.get_line_res1()[0], model.get_trafo_res1()[0]), np.argsort(order)
-    return seconds, _violations(grid, base[back], after[:, back], order[meshed])
+    meshed = np.flatnonzero(structure(grid).is_meshed[order])
+    flat, back = np.ones(model.total_bus(), complex), np.argsort(order)
+
+    def run() -> Any:
+        analysis = ContingencyAnalysisCPP(model)
+        analysis.change_algorithm(AlgorithmType.DC_KLU)
+        analysis.nb_thread = core_count()
+        analysis.add_multiple_n1(meshed.tolist())
+        analysis.compute(flat, 10, 1e-8)
+        return analysis, analysis.compute_power_flows()
+
+    def answer(result: Any) -> Violations:
+        model.dc_pf(flat, 10, 1e-8)
+        base = np.append(model.get_line_res1()[0], model.get_trafo_res1()[0])
+        return _violations(grid, base[back], result[1][:, back], order[meshed])
+
+    return Peer(run, answer)
 
 
 def pandapower_factors(grid: Grid) -> tuple[Floats, Floats]:
@@ -99,36 +112,56 @@ def dense_factors(grid: Grid) -> tuple[Floats, Floats]:
     return ptdf @ (injection - np.bincount(branches.to_bus, shifted, count)) - shifted, lodf.T
 
 
-def pandapower_n1(grid: Grid) -> tuple[float, Violations]:
-    import pandapower  # noqa: F401, so that its import is not timed
+def pandapower_n1(grid: Grid) -> Peer[Violations]:
+    """Its dense factors, and from them every flow after every outage. Sifting those is untimed."""
+    meshed = np.flatnonzero(structure(grid).is_meshed)
 
-    meshed, started = np.flatnonzero(structure(grid).is_meshed), time.perf_counter()
-    flow, factors = dense_factors(grid)
-    found = _violations(grid, flow, flow + factors[meshed] * flow[meshed, None], meshed)
-    return time.perf_counter() - started, found
+    def run() -> Any:
+        flow, factors = dense_factors(grid)
+        return flow, flow + factors[meshed] * flow[meshed, None]
+
+    return Peer(run, lambda result: _violations(grid, result[0], result[1], meshed))
 
 
-def pypowsybl_n1(grid: Grid) -> tuple[float, Violations]:
-    """Its DC sensitivity analysis, which is its fast path. Flows are the reference values."""
+def pypowsybl_n1(grid: Grid) -> Peer[Violations]:
+    """Its security analysis in fast DC mode, which returns violations, as Seamwatch does."""
     import pypowsybl as pp
 
     with tempfile.TemporaryDirectory() as scratch:
         case = {"version": "2", "baseMVA": grid.base_mva, **balanced_tables(grid)}
         savemat(Path(scratch, "case.mat"), {"mpc": case})
         network = pp.network.load(f"{scratch}/case.mat")
-    ids, meshed = powsybl_ids(grid, network), np.flatnonzero(structure(grid).is_meshed)
-    started = time.perf_counter()
-    analysis = pp.sensitivity.create_dc_analysis()
-    analysis.add_single_element_contingencies([ids[row] for row in meshed])
-    analysis.add_branch_flow_factor_matrix(ids, [network.get_generators().index[0]], "flows")
-    result = analysis.run(network)
-    seconds = time.perf_counter() - started
-    after = np.array(
-        [result.get_reference_matrix("flows", ids[row]).to_numpy()[0] for row in meshed]
+    ids, rated = powsybl_ids(grid, network), np.flatnonzero(np.isfinite(grid.limit_mw))
+    network.create_loading_limits(
+        element_id=[ids[row] for row in rated],
+        value=grid.limit_mw[rated] + TOLERANCE_MW,
+        **{
+            name: [value] * len(rated)
+            for name, value in (
+                ("name", "limit"),
+                ("side", "ONE"),
+                ("type", "ACTIVE_POWER"),
+                ("acceptable_duration", -1),
+            )
+        },
     )
-    return seconds, _violations(
-        grid, result.get_reference_matrix("flows").to_numpy()[0], after, meshed
+    settings = pp.security.Parameters(
+        load_flow_parameters=pp.loadflow.Parameters(dc=True),
+        provider_parameters={"dcFastMode": "true", "threadCount": str(core_count())},
     )
+    outages = [ids[row] for row in np.flatnonzero(structure(grid).is_meshed)]
+    ours = dict(zip(ids, grid.branches.id, strict=True))
+
+    def run() -> Any:
+        analysis = pp.security.create_analysis()
+        analysis.add_single_element_contingencies(outages)
+        return analysis.run_dc(network, settings).limit_violations
+
+    def answer(table: Any) -> Violations:
+        listed = table[table.limit_type == "ACTIVE_POWER"].index
+        return {(ours[outage], ours[branch]) for outage, branch in listed if outage}
+
+    return Peer(run, answer)
 
 
 def powsybl_ids(grid: Grid, network: Any) -> list[str]:
@@ -139,39 +172,13 @@ def powsybl_ids(grid: Grid, network: Any) -> list[str]:
     return [by_ends[id_.rpartition("-")[0]].pop(0) for id_ in grid.branches.id]
 
 
-def networkx_margins(grid: Grid, rows: list[int]) -> tuple[float, dict[str, float]]:
-    """One whole maximum flow without each branch. Returns the seconds for one."""
-    graph, scale, network = to_networkx(grid), 10**4, nx.DiGraph()  # type: ignore[var-annotated]
-    for a, b, data in graph.edges(data=True):
-        limit = data["limit_mw"]
-        for arc in ((a, b), (b, a)):
-            known = network.edges[arc]["capacity"] if network.has_edge(*arc) else 0
-            network.add_edge(*arc, capacity=known + round(min(limit, 1e6) * scale))
-    injection = np.round(balance(grid).injection_mw * scale).astype(int)
-    for bus, amount in zip(grid.buses.number.tolist(), injection.tolist(), strict=True):
-        network.add_edge(*(("source", bus) if amount > 0 else (bus, "sink")), capacity=abs(amount))
-    margins, started = {}, time.perf_counter()
-    for row in rows:
-        a, b = map(int, grid.branches.id[row].split("-")[:2])
-        for sign in (-1, 1):
-            for arc in ((a, b), (b, a)):
-                network.edges[arc]["capacity"] += sign * round(min(grid.limit_mw[row], 1e6) * scale)
-            if sign < 0:
-                short = injection.clip(0).sum() - nx.maximum_flow_value(network, "source", "sink")
-                margins[grid.branches.id[row]] = -short / scale
-    return (time.perf_counter() - started) / len(rows), margins
-
-
-def brute_force_pairs(grid: Grid) -> tuple[float, int]:
-    """Every pair against every branch, compiled, on two threads. The factors are not timed."""
+def brute_force_pairs(grid: Grid) -> Peer[int]:
+    """Every pair against every branch, compiled, on every core. Its factors are not timed."""
     flow, factors = dense_factors(grid)
     meshed = np.flatnonzero(structure(grid).is_meshed)
     flow, factors = flow[meshed], np.ascontiguousarray(factors[np.ix_(meshed, meshed)])
     bound = grid.limit_mw[meshed] + TOLERANCE_MW
-    _count_pairs(flow[:2], factors[:2, :2].copy(), bound[:2])
-    started = time.perf_counter()
-    count = _count_pairs(flow, factors, bound)
-    return time.perf_counter() - started, count
+    return Peer(lambda: _count_pairs(flow, factors, bound), int)
 
 
 @numba.njit(parallel=True, fastmath=True)  # type: ignore[untyped-decorator]
@@ -200,8 +207,8 @@ def _count_pairs(flow: Floats, d: Floats, bound: Floats) -> int:
     return count
 
 
-def pypsa_secure_dispatch(grid: Grid, outages: list[str]) -> tuple[float, float]:
-    """Its security-constrained dispatch on HiGHS, for linear costs. Returns the variable cost."""
+def pypsa_secure_dispatch(grid: Grid, outages: list[str]) -> Peer[float]:
+    """Its security-constrained dispatch on HiGHS, for linear costs. It answers with the cost."""
     import pypsa
 
     logging.disable(logging.WARNING)
@@ -224,11 +231,14 @@ def pypsa_secure_dispatch(grid: Grid, outages: list[str]) -> tuple[float, float]
         p_min_pu=least,
         marginal_cost=prices,
     )
-    started = time.perf_counter()
-    network.optimize.optimize_security_constrained(
-        branch_outages=outages,
-        solver_name="highs",
-        solver_options={"output_flag": False},
-        progress=False,
-    )
-    return time.perf_counter() - started, float(network.objective)
+
+    def run() -> float:
+        network.optimize.optimize_security_constrained(
+            branch_outages=outages,
+            solver_name="highs",
+            solver_options={"output_flag": False},
+            progress=False,
+        )
+        return float(network.objective)
+
+    return Peer(run, float)

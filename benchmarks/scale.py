@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import Result, apart, median_seconds, seconds
-from seamwatch import CutsetMonitor, Grid, assess, read_case
+from seamwatch import BranchStatus, BusLoad, CutsetMonitor, Grid, assess, read_case
 from seamwatch.arrays import read_only
 from seamwatch.contingency.double import double_outages
 from seamwatch.contingency.reach import reach
@@ -23,6 +23,7 @@ from seamwatch.contingency.screen import shards_by_region
 from seamwatch.cutsets.network_flow import Demand
 from seamwatch.cutsets.tracker import Tracker
 from seamwatch.executor import Cancellable
+from seamwatch.findings import Part
 from seamwatch.grid.balance import balance
 from seamwatch.grid.structure import structure
 from seamwatch.powerflow.columns_kernel import new_block, solve_outages
@@ -51,13 +52,12 @@ def run() -> Iterator[Result]:
     outage = grid.branches.id[int(structure(grid).is_meshed.argmax())]
     yield Result("25k: reach", median_seconds(lambda: reach(replace(grid), outage), 3), 1.0)
     yield Result("25k: column solver, one core", _solver_rate(grid), unit="GFLOP/s")
-    texas = read_case("case_ACTIVSg2000")
-    yield Result(
-        "Texas: 882 unit and bridge outages",
-        median_seconds(lambda: assess(replace(texas), ["contingencies"]), 3),
-    )
+    for label, case, most in (("Texas", "case_ACTIVSg2000", 0.05), ("25k", LARGE, 2)):
+        taken = _part(read_case(case), "contingencies")
+        yield Result(f"{label}: every unit and islanding outage", taken, most)
+    yield from _pairs_again(grid, outage)
 
-    for size, most_seconds, most_gb in (("10k", 1.5, None), ("25k", 12, 1), ("70k", 150, 3)):
+    for size, most_seconds, most_gb in (("10k", 1.5, None), ("25k", 12, 1), ("70k", 6, 3)):
         taken, peak = apart(_pairs, f"case_ACTIVSg{size}")
         yield Result(f"{size}: N-2", taken, most_seconds)
         yield Result(f"{size}: N-2, peak memory of the whole process", peak, most_gb, "GB")
@@ -68,12 +68,30 @@ def run() -> Iterator[Result]:
     )
     yield Result("Texas: `seamwatch analyze`, whole process", whole, 2.5)
 
+    command[-1:] = ["case_ACTIVSg70k", "--only=cutsets,n1,n2"]
+    whole = seconds(partial(subprocess.run, command, check=True, capture_output=True))
+    yield Result("70k: `analyze --only cutsets,n1,n2`, whole process", whole, 12)
+
     one, two = _on_ray()
     shards = len(shards_by_region(grid))
     yield Result(f"25k: N-2 on Ray, one worker, {shards} shards a pass", statistics.median(one))
     yield Result("25k: N-2 on Ray, the part that is not sharded", _serial_part(grid))
     ratio = statistics.median(a / b for a, b in zip(one, two, strict=True))
     yield Result("25k: N-2 on Ray, two workers against one", ratio, 1.7, "x")
+
+
+def _part(grid: Grid, part: Part) -> float:
+    return median_seconds(lambda: assess(replace(grid), [part]), 3)
+
+
+def _pairs_again(grid: Grid, outage: str) -> Iterator[Result]:
+    """A change of loads keeps the factors. A trip keeps nothing."""
+    double_outages(grid)
+    load = BusLoad(int(grid.buses.number[grid.buses.load_mw.argmax()]), 100)
+    for what, change in (("a change of load", load), ("a trip", BranchStatus(outage, False))):
+        taken = median_seconds(lambda: double_outages(grid.apply([change])), 5)  # noqa: B023
+        yield Result(f"25k: N-2 after {what}", taken, 0.3)
+    yield Result("25k: N-3", seconds(lambda: assess(replace(grid), [], n3=True)))
 
 
 def _update(grid: Grid) -> float:

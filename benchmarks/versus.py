@@ -1,93 +1,114 @@
-"""Seamwatch beside its peers, in one run. A ratio is given only once the answers agree."""
+"""Seamwatch beside its peers. Both solve one problem, warm, by turns, on the same cores.
 
-from collections.abc import Iterator
+A ratio is given only once the answers agree. Seamwatch starts each turn from a grid with nothing
+worked out, and a peer from a model that is already built.
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from benchmarks import peers
 from benchmarks.cases import POLISH, polish
-from benchmarks.measure import Result, apart, median_seconds
-from seamwatch import Grid, assess, corrective_action, read_case
-from seamwatch.contingency.double import double_outages
-from seamwatch.contingency.single import single_outages
-from seamwatch.cutsets.monitor import saturation
-from seamwatch.findings import Part
+from benchmarks.measure import Result, seconds
+from seamwatch import Grid, assess, corrective_action, lodf, ptdf, read_case
 from seamwatch.grid.structure import structure
 from seamwatch.grid.tables import Cost
 
-_N1_PEERS = {
-    "lightsim2grid": peers.lightsim2grid_n1,
-    "pandapower": peers.pandapower_n1,
-    "pypowsybl": peers.pypowsybl_n1,
-}
+_TURNS = 3
+_TEXAS, _TEN_THOUSAND = "case_ACTIVSg2000", "case_ACTIVSg10k"
+_SECURED_OUTAGES = 30
 
 
 def run() -> Iterator[Result]:
-    yield from _single_outages("Texas", "case_ACTIVSg2000", list(_N1_PEERS))
-    yield from _single_outages("10k", "case_ACTIVSg10k", ["lightsim2grid", "pandapower"])
-    yield from _double_outages()
-    yield from _cutsets()
-    yield from _dispatch()
-
-
-def _time(grid: Grid, part: Part) -> float:
-    return median_seconds(lambda: assess(replace(grid), [part]), 5)
-
-
-def _require(agree: bool, job: str) -> None:
-    if not agree:
-        raise RuntimeError(f"the answers differ: {job}")
-
-
-def _single_outages(label: str, case: str, names: list[str]) -> Iterator[Result]:
-    grid = read_case(case, balance="slack")
-    ours, found = _time(grid, "n1"), single_outages(grid)
-    yield Result(f"{label}: N-1", ours)
-    for name in names:
-        (theirs, violations), peak = apart(_N1_PEERS[name], grid)
-        _require(
-            violations == {(v.outage, v.branch) for v in found.violations}, f"{name} on {label}"
-        )
-        target = 50 if (label, name) == ("10k", "lightsim2grid") else None
-        yield Result(f"  against {name}: {theirs:.2f} s, {peak:.1f} GB", theirs / ours, target, "x")
-
-
-def _double_outages() -> Iterator[Result]:
+    texas, large = (read_case(case, balance="slack") for case in (_TEXAS, _TEN_THOUSAND))
+    for name in ("lightsim2grid", "pandapower", "pypowsybl"):
+        peer = getattr(peers, f"{name}_n1")(texas)
+        yield _ratio(f"Texas N-1, {name}", _by_turns(partial(_violations, texas), peer))
+    peer = peers.lightsim2grid_n1(large)
+    times = _by_turns(partial(_violations, large), peer)
+    yield _ratio("10k N-1, lightsim2grid", times, 50)
+    yield _ratio("  in a fresh `analyze`", (_in_a_new_process(_TEN_THOUSAND), times[1]), 50)
     for label, case in POLISH.items():
         grid = polish(case)
-        ours, (theirs, count) = _time(grid, "n2"), peers.brute_force_pairs(grid)
-        _require(count == double_outages(grid).pair_count, f"brute force on {label}")
-        yield Result(f"Polish {label}: N-2, {count:,} pairs", ours)
-        yield Result(f"  against compiled brute force: {theirs:.2f} s", theirs / ours, 30, "x")
+        times = _by_turns(partial(_pair_count, grid), peers.brute_force_pairs(grid))
+        yield _ratio(f"Polish {label} N-2, brute force", times, 30)
+    yield _ratio("Texas PTDF and LODF, pandapower", _factors(texas))
+    yield _ratio(f"Texas `sced` on {_SECURED_OUTAGES} outages, PyPSA", _dispatch())
 
 
-def _cutsets() -> Iterator[Result]:
-    """networkx would need hours, so it is given three branches and its time is scaled up."""
-    grid = read_case("case_ACTIVSg25k", balance="slack")
-    margins = {asset.branch: asset.margin_mw for asset in saturation(grid).special_assets}
-    meshed = np.flatnonzero(structure(grid).is_meshed)
-    rows = [*map(grid.branch_row, list(margins)[:2]), int(meshed[0])]
-    each, theirs = peers.networkx_margins(grid, rows)
-    _require(all(abs(mw - margins.get(id_, 0)) < 0.1 for id_, mw in theirs.items()), "networkx")
-    ratio = each * len(meshed) / _time(grid, "cutsets")
-    yield Result(f"25k: FT against networkx, {each:.1f} s a branch", ratio, 1000, "x")
+def _by_turns(
+    ours: Callable[[], Any],
+    peer: peers.Peer[Any],
+    agree: Callable[[Any, Any], Any] = lambda a, b: a == b,
+) -> tuple[float, float]:
+    """Median seconds of each, after a turn that warms both and compares their answers."""
+    if not agree(ours(), peer.answer(peer.run())):
+        raise RuntimeError("the answers differ")
+    own, theirs = zip(*((seconds(ours), seconds(peer.run)) for _ in range(_TURNS)), strict=True)
+    return statistics.median(own), statistics.median(theirs)
 
 
-def _dispatch() -> Iterator[Result]:
+def _ratio(job: str, times: tuple[float, float], target: float | None = None) -> Result:
+    return Result(f"{job}: {times[0]:.3g} s to {times[1]:.3g} s", times[1] / times[0], target, "x")
+
+
+def _violations(grid: Grid) -> peers.Violations:
+    found = assess(replace(grid), ["n1"]).n1
+    assert found
+    return {(each.outage, each.branch) for each in found.violations}
+
+
+def _pair_count(grid: Grid) -> int:
+    found = assess(replace(grid), ["n2"]).n2
+    assert found
+    return found.pair_count
+
+
+def _in_a_new_process(case: str) -> float:
+    """By its own `seconds`, which give the compiler's start apart."""
+    command = [
+        sys.executable,
+        "-m",
+        "seamwatch_services.cli",
+        "analyze",
+        case,
+        "--only=n1",
+        "--json",
+    ]
+    runs = (subprocess.run(command, check=True, capture_output=True) for _ in range(_TURNS))
+    return float(statistics.median(json.loads(each.stdout)["seconds"]["n1"] for each in runs))
+
+
+def _factors(grid: Grid) -> tuple[float, float]:
+    def ours() -> Any:
+        fresh = replace(grid)
+        return ptdf(fresh).values, lodf(fresh).values
+
+    meshed = structure(grid).is_meshed
+    return _by_turns(
+        ours,
+        peers.Peer(partial(peers.pandapower_factors, grid), tuple),
+        lambda a, b: np.allclose(a[0], b[0]) and np.allclose(a[1][:, meshed], b[1][:, meshed]),
+    )
+
+
+def _dispatch() -> tuple[float, float]:
     """On linear costs and free minimums, which PyPSA can solve with no last resorts."""
-    grid = read_case("case_ACTIVSg2000")
+    grid = read_case(_TEXAS)
     costs = tuple(Cost((0, cost.polynomial[1])) for cost in grid.units.cost)
-    linear = replace(grid, units=replace(grid.units, cost=costs, min_mw=0 * grid.units.min_mw))
-    outages = [grid.branches.id[row] for row in np.flatnonzero(structure(grid).is_meshed)[:100]]
-    (theirs, objective), peak = apart(peers.pypsa_secure_dispatch, linear, outages)
-    same = partial(corrective_action, method="sced", outages=outages)
-    _require(abs(same(linear).objective / objective - 1) < 1e-4, "PyPSA")
-    ours = median_seconds(lambda: corrective_action(replace(grid), "ica"), 5)
-    yield Result(
-        f"Texas: ica on all outages against PyPSA on 100: {theirs:.0f} s, {peak:.1f} GB",
-        theirs / ours,
-        50,
-        "x",
+    grid = replace(grid, units=replace(grid.units, cost=costs, min_mw=0 * grid.units.min_mw))
+    meshed = np.flatnonzero(structure(grid).is_meshed)
+    outages = [grid.branches.id[row] for row in meshed[:_SECURED_OUTAGES]]
+    return _by_turns(
+        lambda: corrective_action(replace(grid), "sced", outages=outages).objective,
+        peers.pypsa_secure_dispatch(grid, outages),
+        lambda ours, theirs: abs(ours / theirs - 1) < 1e-4,
     )

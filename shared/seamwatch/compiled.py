@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -54,3 +55,8 @@ event.register("numba:compile", _first_compile)
 def on_first_compile(announce: Callable[[], None]) -> None:
     """Call `announce` once if a kernel has to be compiled, because it is not in the cache."""
     _first_compile.announce = announce
+
+
+def start_compiler() -> None:
+    """Load what Numba would otherwise load within the first kernel that a process calls."""
+    cpu_target.target_context.refresh()

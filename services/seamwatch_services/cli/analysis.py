@@ -92,8 +92,11 @@ def analyze(
     seconds = {"read": time.perf_counter() - started}
 
     from seamwatch.ac.outages import AcOptions
+    from seamwatch.compiled import start_compiler
     from seamwatch.contingency.double import PairOptions
 
+    start_compiler()
+    seconds["startup"] = time.perf_counter() - started - seconds["read"]
     ac = AcOptions(not no_reactive_limits, choices.ac_pairs)
     monitored = branches_of(grid, region) if region else None
     pairs = PairOptions(choices.max_pairs, choices.min_loading / 100, choices.n2_method, monitored)

@@ -22,6 +22,7 @@ from seamwatch.powerflow.mesh import factored_network
 from seamwatch.regions.ownership import region_codes
 
 _SHARD = 512
+_ROUNDING_MW = 1e-10
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _supply(grid: Grid, units: Indices, into: Indices) -> Supply:
         totals(ends, np.maximum(-terminal, 0), len(load)),
         totals(ends, np.maximum(terminal, 0), len(load)),
         state.dc_injection_mw,
-        1.0 * (load != state.served_mw),
+        1.0 * (np.abs(load - state.served_mw) > _ROUNDING_MW),
     ]
     running = np.zeros((len(columns), len(load) + 1))
     np.cumsum(np.array(columns)[:, order], axis=1, out=running[:, 1:])

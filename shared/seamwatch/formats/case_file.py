@@ -1,5 +1,6 @@
 """Case files, parsed by powerio. Nothing else in the project imports it."""
 
+import gc
 import json
 import re
 from pathlib import Path
@@ -36,7 +37,14 @@ def parse_case(content: str | bytes | Path, name: str, account: Account) -> Docu
 
 
 def _serialized(module: "powerio.PioModule[Any]") -> Any:
-    return json.loads(powerio.serialize(module).text or "")
+    """The garbage collector would walk a large case's dictionaries again and again as they grew."""
+    text, was_enabled = powerio.serialize(module).text or "", gc.isenabled()
+    gc.disable()
+    try:
+        return json.loads(text)
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _explain(error: Exception) -> str:

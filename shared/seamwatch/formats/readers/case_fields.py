@@ -18,6 +18,8 @@ def column(rows: Sequence[Row], key: str) -> Floats:
 
 def usable(rows: Sequence[Row], key: str, default: float = 0.0) -> Floats:
     """AC data that is absent or no number must not keep the DC model from loading."""
+    if not any(rows):
+        return np.full(len(rows), default)
     values = np.array([float(row.get(key) or default) for row in rows], np.float64)
     return np.where(np.isfinite(values), values, default)
 
