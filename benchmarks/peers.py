@@ -212,6 +212,7 @@ def pypsa_secure_dispatch(grid: Grid, outages: list[str]) -> Peer[float]:
     import pypsa
 
     logging.disable(logging.WARNING)
+    warnings.filterwarnings("ignore", category=FutureWarning, module="pypsa")
     network, buses, branches = pypsa.Network(), grid.buses.number.astype(str), grid.branches
     network.add("Bus", buses)
     network.add("Load", buses, bus=buses, p_set=grid.buses.load_mw)

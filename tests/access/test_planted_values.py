@@ -156,7 +156,7 @@ def requests(latest, unsolved):
         "EstimatorService/ListScans": [{}],
         "CoordinatorService/GetAssessment": [{}],
         "CoordinatorService/WatchAssessments": [{}],
-        "CoordinatorService/WhatIf": [supposed, hidden],
+        "CoordinatorService/WhatIf": [supposed | {"n3": True}, hidden],
         "CoordinatorService/ListAssessments": [{}],
         "CoordinatorService/ListAlarms": [{}],
     }

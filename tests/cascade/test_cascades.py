@@ -4,6 +4,7 @@ from pytest import approx
 
 from seamwatch import InputError, assess, cascades, storms
 from seamwatch.cascade.simulation import cascade
+from seamwatch.dispatch.correct import at_optimum
 from seamwatch.grid.balance import balance
 from tests.support import plain
 from tests.support.cases import REFERENCE, ieee118_rated
@@ -50,7 +51,7 @@ def test_an_open_branch_is_refused():
         cascade(five_buses().trip("3-5"), "3-5")
 
 
-def test_full_list_ica_leaves_none_of_the_41_storms_with_a_cascade_and_opf_leaves_many():
+def test_full_list_ica_leaves_none_of_the_41_storms_with_a_cascade_and_opf_leaves_most():
     chosen = storms.POLICIES[0], storms.POLICIES[-1]
     found = list(storms.outcomes(ieee118_rated(), chosen))
     opf, ica = found[::2], found[1::2]
@@ -58,7 +59,13 @@ def test_full_list_ica_leaves_none_of_the_41_storms_with_a_cascade_and_opf_leave
         (chosen[1].name, False, ())
     ] * 41
     assert all(outcome.trips_more for outcome in opf)
-    assert any(outcome.triggering for outcome in opf)
+    left = [outcome for outcome in opf if outcome.triggering]
+    assert len(left) > len(opf) / 2
+    for outcome in left:
+        struck = ieee118_rated().trip(*(f"{a}-{b}" for a, b in storms.STORMS[outcome.storm - 1]))
+        stages, lost_mw = plain_cascade(at_optimum(struck), outcome.triggering[0])
+        assert stages
+        assert lost_mw > 0.001
 
 
 @pytest.mark.skipif(not REFERENCE.exists(), reason="the reference data is not here")

@@ -1,6 +1,7 @@
 import pytest
 
 from benchmarks.cases import polish
+from benchmarks.peers import brute_force_pairs
 from seamwatch import assess, read_case
 from seamwatch.contingency.islanding_pairs import count_pairs_within, series_groups
 from seamwatch.contingency.single import single_outages
@@ -29,10 +30,10 @@ def test_the_prepared_polish_cases(file, case, bridges, islanding, dangerous):
 
 @pytest.mark.parametrize(("file", "case", "bridges", "islanding", "dangerous"), POLISH)
 def test_the_polish_cases_by_their_recipe(file, case, bridges, islanding, dangerous):
-    *structural, found = counts(polish(case))
+    *structural, found = counts(grid := polish(case))
     assert structural == [bridges, 0, islanding]
-    # Winter off-peak has several optimal dispatches, so only the prepared file fixes its count.
-    assert found == dangerous or case == "case2746wop"
+    # Winter off-peak has several optimal dispatches, so its count is found by brute force.
+    assert found == (brute_force_pairs(grid).run() if case == "case2746wop" else dangerous)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from seamwatch.errors import NoCaseError, UnsolvableError
 from seamwatch.findings import compare
 from seamwatch_services.coordinator import what_if
 from seamwatch_services.optimizer import service as optimizer
+from tests.support.cases import named
 from tests.support.grids import five_buses, grid_of, line, unit
 from tests.support.system import complete, eventually
 
@@ -140,3 +141,12 @@ def test_a_failed_solve_does_not_block_the_other(rig, monkeypatch, failing, left
     found = complete(rig.client, rig.client.load_case(five_buses()))
     assert found.action.method == left
     assert found.missing == ({"ica": "the solver gave up"} if failing == "ica" else {})
+
+
+def test_a_what_if_gives_n3_only_when_asked_and_needs_nothing_supposed(system):
+    grid, trip = named("case39"), BranchStatus("3-4-1", closed=False)
+    with system.client("reader") as client:
+        complete(client, client.load_case(grid))
+        assert client.what_if(trip).n3 is None
+        assert client.what_if(trip, n3=True).n3 == assess(grid.apply([trip]), [], n3=True).n3
+        assert client.what_if(n3=True).n3 == assess(grid, [], n3=True).n3

@@ -11,8 +11,8 @@ from seamwatch.powerflow.lanes import WIDTH
 def angles_for(mesh: Mesh, into: Indices, amounts: Floats, out: Indices) -> Floats:
     """Case `i` injects `amounts[i, k]` into row `into[i, k]`. It has a row of the `out` angles."""
     found = np.empty((len(into), len(out)))
-    given = indices(into), np.ascontiguousarray(amounts, np.float64), indices(out)
-    _solve(read_only(mesh), *map(read_only, given), new_block(mesh), found)
+    given = read_only(indices(into)), read_only(np.ascontiguousarray(amounts, np.float64))
+    _solve(read_only(mesh), *given, read_only(indices(out)), new_block(mesh), found)
     return found
 
 
