@@ -26,6 +26,7 @@ def test_analyze_prints_the_contracted_json():
     assert list(found["n2"]["pairs"][0]) == ["outages", *LOADING]
     assert list(found["seconds"]) == [
         "read",
+        "startup",
         "connectivity",
         "cutsets",
         "n1",
