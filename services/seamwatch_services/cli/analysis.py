@@ -86,7 +86,7 @@ def analyze(
     require_new(
         [csv / name for name in (*csv_report.FILES, *["n3.csv"] * n3)] if csv else [], force
     )
-    _require_new_files([html], force)
+    _require_new_page(html, force)
     started = time.perf_counter()
     grid = chosen.read(case)
     seconds = {"read": time.perf_counter() - started}
@@ -127,11 +127,10 @@ def analyze(
         print(to_json(replace(found, seconds={**seconds, **found.seconds}), **more))
 
 
-def _require_new_files(paths: list[Path | None], force: bool) -> None:
-    for path in filter(None, paths):
-        require_new([path], force)
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path} must name a file in a folder that exists")
+def _require_new_page(path: Path | None, force: bool) -> None:
+    require_new([path] if path else [], force)
+    if path and (path.is_dir() or not path.parent.is_dir()):
+        raise InputError(f"{path} must name a file in a folder that exists")
 
 
 def _write_page(grid: Grid, found: Assessment, path: Path) -> None:
